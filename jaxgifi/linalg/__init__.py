@@ -1,0 +1,1 @@
+"""Differentiable linear algebra and iteration. Knows nothing of statistics."""

@@ -1,0 +1,80 @@
+"""The loop that every iterative solver runs: monotone descent, with momentum and several starts."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxgifi.linalg.precision import epsilon
+
+Objective = Callable[[Array], Array]
+
+
+class Run(NamedTuple):
+    """How a search ended. `history` (max_iter + 1,) repeats its last value after `iterations`."""
+
+    history: Array
+    iterations: Array
+    converged: Array
+
+
+class _State(NamedTuple):
+    point: Array
+    velocity: Array
+    streak: Array  # steps since momentum was last dropped
+    rate: Array
+    run: Run
+
+
+def finished(run: Run) -> Run:
+    """`run` with its last value carried to the end of the history."""
+    reached = jnp.arange(len(run.history), dtype=jnp.int32) <= run.iterations
+    return run._replace(history=jnp.where(reached, run.history, run.history[run.iterations]))
+
+
+def descend(
+    step: Callable[[Array, Array], Array], objective: Objective, start: Array, tol: Array, max_iter: int
+) -> tuple[Array, Run]:
+    """Repeat `step(point, rate)` until it moves no entry by more than `tol` times the rate.
+
+    `step` must return a feasible point from any point near the feasible set. It is taken from a
+    point extrapolated by Nesterov's rule. If that raises the objective the result is discarded and
+    the momentum dropped; if a plain step does, the rate, which starts at 1, is halved.
+    """
+
+    def advance(state: _State) -> _State:
+        history, done, _ = state.run
+        ahead = state.point + state.streak / (state.streak + 3) * state.velocity
+        candidate = step(ahead, state.rate)
+        value, before = objective(candidate), history[done]
+        better = value <= before + 32 * epsilon(value) * (1 + jnp.abs(before))
+        velocity = candidate - state.point
+        aligned = (velocity * (candidate - ahead)).sum() > 0
+        settled = jnp.abs(candidate - ahead).max() <= tol * state.rate
+        history = history.at[done + 1].set(jnp.where(better, jnp.minimum(value, before), before))
+        return _State(
+            point=jnp.where(better, candidate, state.point),
+            velocity=jnp.where(better, velocity, 0),
+            streak=jnp.where(better & aligned, state.streak + 1, 0),
+            rate=jnp.where(better | (state.streak > 0), state.rate, state.rate / 2),
+            run=Run(history, done + 1, settled & jnp.isfinite(value)),
+        )
+
+    def going(state: _State) -> Array:
+        return ~state.run.converged & (state.run.iterations < max_iter) & (state.rate > 1e-6)
+
+    run = Run(jnp.full(max_iter + 1, objective(start)), jnp.int32(0), jnp.array(False))
+    zero = jnp.zeros((), start.dtype)
+    end = lax.while_loop(going, advance, _State(start, jnp.zeros_like(start), zero, zero + 1, run))
+    return end.point, finished(end.run)
+
+
+def best_of(search: Callable[[Array], tuple[Array, Run]], starts: Array) -> tuple[Array, Run]:
+    """Search from all `starts` (s, ...) at once and keep the first that ends lowest, up to rounding."""
+    points, runs = jax.vmap(search)(starts)
+    ends = jnp.nan_to_num(runs.history[:, -1], nan=jnp.inf)
+    lowest = ends <= ends.min() + epsilon(ends) ** 0.75 * (1 + jnp.abs(ends.min()))
+    winner = jnp.argmax(jnp.where(lowest, jnp.where(runs.converged, 2, 1), 0))
+    return jax.tree.map(lambda leaf: leaf[winner], (points, runs))
