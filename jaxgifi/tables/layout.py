@@ -1,0 +1,140 @@
+"""The shape of a table: which columns belong to which variable. No labels, so it can key a compilation."""
+
+import dataclasses
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from jaxgifi.linalg.blocks import Blocks, consecutive
+
+Missing = Literal["category", "passive", "drop"]
+
+MAX_WIDTH = 8192
+"""The most columns that a table may have: 512 MB in float64."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Basis:
+    """The columns of one variable.
+
+    Attributes:
+        kind: "crisp" indicators, "spline" or "soft" indicators, whose rows add up to 1, or "numeric".
+        width: The number of columns for observed cells.
+        degree: Of a spline. Bins are crisp, with degree 0; a variable with no knots has None.
+        extra: Whether one more column follows, to mark missing cells. It is "hidden" from results
+            when the cells are passive, or when a trace keeps us from knowing that any is missing.
+            For passive numbers it marks the observed cells instead, and is their intercept.
+        active: False for a supplementary variable.
+    """
+
+    kind: Literal["crisp", "spline", "soft", "numeric"]
+    width: int
+    degree: int | None = None
+    extra: Literal["none", "shown", "hidden"] = "none"
+    active: bool = True
+
+    @property
+    def size(self) -> int:
+        return self.width + (self.extra != "none")
+
+    @property
+    def shown(self) -> int:
+        return self.width + (self.extra == "shown")
+
+    @property
+    def freedom(self) -> int:
+        """The most dimensions that the shown columns can span once they are centred."""
+        return self.shown - (self.kind != "numeric")
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """The variables of a table, in order.
+
+    Attributes:
+        bases: One for each variable.
+        missing: What a missing cell means.
+        matrices: Whether each variable is a matrix of numbers, in which NaN is a fault and no gap.
+        centered: False if the analysis is about 0 and not about the mean.
+        counted: False for a published matrix that came without its number of rows.
+    """
+
+    bases: tuple[Basis, ...]
+    missing: Missing = "category"
+    matrices: bool = False
+    centered: bool = True
+    counted: bool = True
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        """The columns of each variable."""
+        return consecutive([basis.size for basis in self.bases])
+
+    @cached_property
+    def size(self) -> int:
+        return sum(basis.size for basis in self.bases)
+
+    @cached_property
+    def owner(self) -> np.ndarray:
+        """The variable (size,) of each column."""
+        return np.repeat(np.arange(len(self.bases), dtype=np.int32), [basis.size for basis in self.bases])
+
+    @cached_property
+    def active(self) -> tuple[int, ...]:
+        return tuple(j for j, basis in enumerate(self.bases) if basis.active)
+
+    @cached_property
+    def supplementary(self) -> tuple[int, ...]:
+        return tuple(j for j, basis in enumerate(self.bases) if not basis.active)
+
+    @cached_property
+    def crisp(self) -> tuple[int, ...]:
+        """The variables that are read as codes."""
+        return tuple(j for j, basis in enumerate(self.bases) if basis.kind == "crisp")
+
+    @cached_property
+    def dense(self) -> tuple[int, ...]:
+        """The variables that are read as numbers."""
+        return tuple(j for j, basis in enumerate(self.bases) if basis.kind != "crisp")
+
+    @property
+    def passive(self) -> bool:
+        return self.missing == "passive"
+
+    @cached_property
+    def extras(self) -> np.ndarray:
+        """Which columns (size,) are a variable's extra one."""
+        return np.concatenate([np.arange(basis.size) >= basis.width for basis in self.bases])
+
+    @cached_property
+    def indicators(self) -> np.ndarray:
+        """Which columns (size,) belong to a variable whose rows add up to 1."""
+        return np.array([basis.kind != "numeric" for basis in self.bases])[self.owner]
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """Which columns (size,) hold numbers, which are measured from an origin."""
+        return ~self.indicators & ~self.extras
+
+    def columns(self, variables: Iterable[int]) -> np.ndarray:
+        """All columns of `variables`."""
+        return np.array([c for j in variables for c in self.blocks[j]], np.int32)
+
+    def shown(self, variables: Iterable[int] | None = None) -> np.ndarray:
+        """The columns of `variables`, by default the active ones, that results show."""
+        variables = self.active if variables is None else variables
+        return np.array([c for j in variables for c in self.blocks[j][: self.bases[j].shown]], np.int32)
+
+    def set_blocks(self, sets: Blocks) -> Blocks:
+        """The columns of each set of variables."""
+        return tuple(tuple(self.columns(members).tolist()) for members in sets)
+
+    def freedom(self, variables: Iterable[int]) -> int:
+        """The most non-trivial dimensions that `variables` can have."""
+        bases = [self.bases[j] for j in variables]
+        return sum(basis.freedom for basis in bases) + (len(bases) - 1 if self.passive else 0)
+
+    def with_bases(self, bases: Iterable[Basis]) -> "Layout":
+        return dataclasses.replace(self, bases=tuple(bases))

@@ -1,0 +1,58 @@
+"""Products with a Burt table that is never formed, for more categories than a table can hold."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgifi.tables.layout import Layout
+from jaxgifi.tables.passes import in_chunks
+from jaxgifi.tables.rows import Rows, observed_share, slots
+
+
+class ImplicitTable:
+    """The table of crisp rows, as the products that MCA needs. Each is one pass over the rows."""
+
+    def __init__(self, rows: Rows, layout: Layout, dtype: np.dtype) -> None:
+        self.layout = layout
+        chunks = in_chunks(rows._replace(valid=None), max(2**10, 2**18 // len(layout.bases)))
+        starts = np.array([[block[0]] for block in layout.blocks], np.int32)
+        self._columns = jax.vmap(lambda chunk: slots(layout, chunk).astype(jnp.int32) + starts)(chunks)
+        self._weights = jnp.asarray(chunks.weights, dtype)
+        self._shares = jnp.ones_like(self._weights)
+        self._counted = jnp.asarray(~layout.extras | (not layout.passive), dtype)[:, None]
+        if layout.passive:
+            self._shares = jax.vmap(lambda chunk: observed_share(layout, chunk, dtype))(chunks)
+        self.total = self._weights.sum()
+        self.shared_total = (self._weights * self._shares).sum()
+        self.margins = self.shared_margins = self._times(self._counted, self._weights, False)[:, 0]
+        if layout.passive:
+            self.shared_margins = self._times(self._counted, self._weights / self._shares, False)[:, 0]
+
+    def _times(self, vectors: Array, weights: Array, gather: bool = True) -> Array:
+        vectors = vectors * self._counted
+
+        @jax.checkpoint
+        def add_chunk(result: Array, chunk: tuple[Array, Array]) -> tuple[Array, None]:
+            columns, weights = chunk
+            scores = weights[:, None] * (vectors[columns].sum(0) if gather else 1)
+            # Vector by vector: XLA scatters single numbers much faster than short rows.
+            parts = [jnp.zeros(len(result), result.dtype).at[columns].add(s[None, :]) for s in scores.T]
+            return result + jnp.stack(parts, axis=1), None
+
+        return lax.scan(add_chunk, jnp.zeros_like(vectors), (self._columns, weights))[0] * self._counted
+
+    def times(self, vectors: Array) -> Array:
+        """The table times `vectors` (K, p)."""
+        return self._times(vectors, self._weights / self._shares)
+
+    def quantified(self, vectors: Array) -> Array:
+        """The cross products (p, m, m) of the variables, as each of `vectors` (K, p) quantifies them."""
+        vectors = vectors * self._counted
+
+        @jax.checkpoint
+        def of_chunk(chunk: tuple[Array, Array]) -> Array:
+            values = vectors[chunk[0]]
+            return jnp.einsum("jnp,lnp->pjl", values, values * chunk[1][None, :, None])
+
+        return lax.map(of_chunk, (self._columns, self._weights)).sum(0)
