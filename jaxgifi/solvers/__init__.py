@@ -1,0 +1,1 @@
+"""Pure functions from a Table to arrays. They know nothing of rows or labels."""
