@@ -7,19 +7,22 @@ from jax.experimental.sparse.linalg import lobpcg_standard
 from jax.scipy.sparse.linalg import cg
 
 from jaxgifi.linalg.blocks import block_sums
-from jaxgifi.linalg.precision import epsilon, inverse_sqrt, only_if
+from jaxgifi.linalg.precision import compiled, epsilon, inverse_sqrt, only_if
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.solvers.mca import MCA, centroids
 from jaxgifi.solvers.mcca import as_correlations, shared_constants, standard_axes
 from jaxgifi.solvers.moments import centred, margins
+from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.products import ImplicitTable
+from jaxgifi.tables.rows import Rows
 
 MAX_ITER = 1000
 
 
-def mca(table: ImplicitTable, ndim: int) -> MCA:
-    """As `solvers.mca.mca`, with NaN for the rest of the spectrum, and everywhere if LOBPCG fails."""
-    layout, m = table.layout, len(table.layout.bases)
+@compiled("layout", "ndim", "dtype")
+def mca(rows: Rows, layout: Layout, ndim: int, dtype: np.dtype) -> tuple[MCA, Array]:
+    """As `solvers.mca.mca` with only the first eigenvalues, or NaN if LOBPCG fails; and the total weight."""
+    table, m = ImplicitTable(rows, layout, dtype), len(layout.bases)
     own = margins(table.margins, table.margins, table.total, table.shared_total, layout)
     whitener = inverse_sqrt(own.scale)
 
@@ -60,4 +63,4 @@ def mca(table: ImplicitTable, ndim: int) -> MCA:
         correlations=as_correlations(table.quantified(centred(axes.weights, own.mean, layout))),
         mean=own.mean,
     )
-    return only_if(converged, result)
+    return only_if(converged if rows.valid is None else converged & rows.valid.all(), result), table.total

@@ -17,11 +17,13 @@ from jaxgifi.tables.table import Table
 class Pairwise(NamedTuple):
     matrix: Array
     block_values: Array
+    mean: Array
 
 
 @solver("sets", "widths")
 def pairwise(table: Table, sets: Blocks, widths: tuple[int, ...]) -> Pairwise:
-    white = whitened(moments(table), table.layout, sets, widths)
+    own = moments(table)
+    white = whitened(own, table.layout, sets, widths)
     index = padded(consecutive(widths), sum(widths))
     order = np.argsort(widths, kind="stable")
     narrow, wide = (order[side] for side in np.triu_indices(len(sets), 1))
@@ -33,4 +35,4 @@ def pairwise(table: Table, sets: Blocks, widths: tuple[int, ...]) -> Pairwise:
     values = lax.map(correlations, (rows, columns))
     half = jnp.zeros_like(white.matrix).at[rows, columns[:, : rows.shape[1]]].add(values, mode="drop")
     gamma = half + half.T + jnp.diag(jnp.round(jnp.diag(white.matrix)))
-    return only_if(white.complete, Pairwise(gamma, block_eigh(gamma, widths)[0] / len(sets)))
+    return only_if(white.complete, Pairwise(gamma, block_eigh(gamma, widths)[0] / len(sets), own.margins.mean))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgifi.linalg.precision import only_if
+from jaxgifi.linalg.precision import compiled, only_if
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import whiten
 from jaxgifi.solvers.cones import Cones
@@ -71,3 +71,11 @@ def describe(cones: Cones, q: Array, canonical: bool = True) -> Scaled:
         mean=own.margins.mean,
     )
     return only_if((z != 0).any(0)[model.copy == 0].all(), result)
+
+
+@compiled("response")
+def regression(correlations: Array, response: int) -> Array:
+    """The standardized coefficients (C - 1,) of one variable on the others; the shortest, if they are collinear."""
+    others = np.delete(np.arange(len(correlations)), response)
+    whitener = whiten(correlations[others][:, others], jnp.ones(len(others), correlations.dtype), (tuple(range(len(others))),))
+    return whitener @ (whitener.T @ correlations[others, response])

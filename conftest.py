@@ -1,0 +1,18 @@
+"""Names for the examples in docstrings."""
+
+import os
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxgifi as jg
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _example_names(doctest_namespace):
+    survey = jg.datasets.anes96()[["TVnews", "selfLR", "ClinLR", "DoleLR", "PID", "educ"]]
+    doctest_namespace.update(jg=jg, jax=jax, jnp=jnp, np=np, survey=survey)

@@ -1,0 +1,28 @@
+"""Multiset canonical correlation analysis and the Gifi system as pure JAX functions.
+
+The public API is what this module lists, and `jaxgifi.sklearn`. The other modules are the inside.
+"""
+
+import importlib
+from types import ModuleType
+
+from jaxgifi import criteria, datasets
+from jaxgifi.methods.cca import cca
+from jaxgifi.methods.design import additive_design
+from jaxgifi.methods.kpl import kpl, pairwise
+from jaxgifi.methods.mca import mca
+from jaxgifi.methods.mcca import mcca, mcca_loss, meet_loss, orthogonal_gcca
+from jaxgifi.methods.scaling import aspect, homals, lineals, morals, overals, primals, princals
+from jaxgifi.methods.tables import burt, crossprod
+from jaxgifi.tables.levels import Nominal, Numeric, Ordinal, Spline
+from jaxgifi.tables.table import Table
+
+__version__ = "0.1.0"
+
+__all__ = ["Nominal", "Numeric", "Ordinal", "Spline", "Table", "additive_design", "aspect", "burt", "cca", "criteria", "crossprod", "datasets", "homals", "kpl", "lineals", "mca", "mcca", "mcca_loss", "meet_loss", "morals", "orthogonal_gcca", "overals", "pairwise", "primals", "princals"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("plot", "sklearn"):  # these need an extra, so they load on first use
+        return importlib.import_module(f"jaxgifi.{name}")
+    raise AttributeError(f"module 'jaxgifi' has no attribute {name!r}")

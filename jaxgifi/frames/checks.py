@@ -1,0 +1,103 @@
+"""Checks for data that would give a plausible wrong answer."""
+
+import os
+import re
+import sys
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxgifi.frames.columns import is_pandas
+from jaxgifi.tables.coding import as_number, listed
+from jaxgifi.tables.placement import AnyArray, known, namespace
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_LOCAL_NUMBER = re.compile(r"\s*[-+\u2212]?[$\u20ac\u00a3]?\d[\d.' \u00a0\u202f]*,[\d.,]+\s*%?\s*")
+_NO_VALUE = {"na", "n/a", "#n/a", "nan", "<na>", "null", "#null!", "#value!", "#div/0!", "#ref!"}
+
+
+def warn(message: str) -> None:
+    """Warn, and point at the caller's line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def check_name(name: Hashable) -> None:
+    """Warn of a column that looks like a misread file."""
+    if isinstance(name, str) and re.fullmatch(r"|Unnamed: \d+|__UNNAMED__\d+|_duplicated_\d+", name):
+        warn(f"Column {name!r} has no name. Is it a saved index, or is there a title above the header? Drop it or name it.")
+
+
+def check_labels(name: Hashable, labels: Sequence[Hashable]) -> None:
+    """Warn of text that was probably meant to be something else."""
+    texts = [label for label in labels if isinstance(label, str)]
+    if not texts:
+        return
+    spellings = defaultdict(list)
+    for label in labels:
+        spellings[" ".join(str(label).split()).casefold()].append(label)
+    problems = {
+        "differ only in case, spaces or type, and stay apart. Unify them if they mean the same": [
+            label for group in spellings.values() if len(group) > 1 for label in group
+        ],
+        "look like numbers that were read as text. Read the file with its decimal= and thousands= marks": [
+            label for label in texts if _LOCAL_NUMBER.fullmatch(label)
+        ],
+        "look like missing cells, but count as categories. Replace them with None if they are missing": [
+            label for label in texts if label.strip().casefold() in _NO_VALUE
+        ],
+        "repeat the column's name. Is the header among the rows? Remove it": [
+            label for label in texts if label == name and len(label) > 1 and as_number(label) is None
+        ],
+    }
+    for problem, found in problems.items():
+        if found:
+            warn(f"In column {name!r}, the labels {listed(found)} {problem}.")
+
+
+def looks_measured(labels: Sequence[Hashable], rows: int, numbers: bool) -> bool:
+    """Whether these are identifiers or measurements, and no categories."""
+    count = len(labels)
+    if numbers and any(isinstance(label, float) for label in labels) and (count > 50 or count > max(10, rows / 2)):
+        return True
+    return count > max(30, rows / 2) or (numbers and count > max(100, rows / 10))
+
+
+def refuse_measurements(counts: dict[Hashable, int]) -> None:
+    if counts:
+        raise ValueError(
+            f"These columns look like identifiers or measurements: {', '.join(f'{n!r} ({c:,} distinct values)' for n, c in counts.items())}. "
+            "Drop them, or give them a level: Spline(degree=0) to bin them, Spline(), 'numeric', or 'nominal' "
+            "if they really are categories."
+        )
+
+
+def check_alignment(parts: Sequence[Any]) -> None:
+    """Rows are matched by position, so warn if pandas indexes say otherwise."""
+    indexes = [part.index for part in parts if is_pandas(part, "DataFrame", "Series")]
+    if any(len(index) == len(indexes[0]) and not index.equals(indexes[0]) for index in indexes[1:]):
+        warn("The inputs have different pandas indexes. Rows are matched by position, so align them first.")
+
+
+def read_weights(weights: Any, length: int) -> tuple[AnyArray | None, AnyArray | None]:
+    """Row weights (n,), and under a trace which of them are valid."""
+    if weights is None:
+        return None, None
+    try:
+        weights = weights if isinstance(weights, jax.Array) else np.asarray(weights, np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"sample_weight must hold a number for each row: {error}") from error
+    xp = namespace(weights)
+    if weights.shape != (length,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but the data has {length} rows.")
+    valid = xp.isfinite(weights) & (weights >= 0) if weights.dtype != bool else xp.ones(length, bool)
+    if known(~valid):
+        row = int(xp.argmin(valid))
+        raise ValueError(f"sample_weight is {weights[row]} in row {row}. Weights must be finite and not negative.")
+    return weights, None if xp is np else valid

@@ -1,0 +1,225 @@
+"""One reader for every kind of table that users hold."""
+
+import datetime
+import decimal
+import numbers
+import sys
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import jax
+import narwhals as nw
+import numpy as np
+
+from jaxgifi.tables.coding import listed
+from jaxgifi.tables.placement import AnyArray, namespace, traced
+
+
+def plain(label: Any, column: Hashable) -> Hashable:
+    """A label as a str, int, float or bool, or None if it means missing."""
+    if isinstance(label, str):
+        return str(label) if label.strip() else None
+    if isinstance(label, datetime.date | datetime.time | datetime.timedelta | np.datetime64 | np.timedelta64):
+        raise TypeError(f"Column {column!r} holds dates or times, such as {label}. Turn them into numbers or text.")
+    if isinstance(label, list | tuple | set | dict | np.ndarray):
+        raise TypeError(f"Column {column!r} holds {label!r} in a cell. Give each cell one value.")
+    if isinstance(label, bool | np.bool_):
+        return bool(label)
+    if isinstance(label, numbers.Integral):
+        return int(label)
+    if isinstance(label, numbers.Real | decimal.Decimal):
+        value = float(label)
+        return None if value != value else int(value) if value.is_integer() else value
+    return None if label is None else label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+
+
+def narrow(count: int) -> type:
+    """The smallest signed integer type that holds `count`."""
+    return np.int8 if count < 2**7 else np.int16 if count < 2**15 else np.int32
+
+
+class Column:
+    """One column: plain numbers, or codes into labels with -1 for missing.
+
+    `ordered` says that the labels are in a declared order, and `categorical` that the dtype calls
+    them categories even if they are numbers.
+    """
+
+    def __init__(self, name: Hashable, values: AnyArray, labels: Sequence[Any] | None = None, *, ordered: bool = False, categorical: bool = False) -> None:
+        self.name, self.values, self.ordered, self.categorical = name, values, ordered, categorical
+        self.labels = None if labels is None else [plain(label, name) for label in labels]
+
+    @cached_property
+    def factors(self) -> tuple[np.ndarray, list[Hashable]]:
+        """Codes, and the labels that they point to. A label need not occur, and None is missing."""
+        if self.labels is not None:
+            return self.values, self.labels
+        if traced(self.values):
+            raise TypeError(
+                f"The categories of column {self.name!r} cannot be found under a trace. Pass codes 0..k-1 "
+                "with sizes=, or give the column a Numeric or Spline level."
+            )
+        values = np.asarray(self.values)
+        if values.dtype.kind in "iu" and int(values.max()) - (low := int(values.min())) < 127:
+            codes = (values - values.dtype.type(low)).astype(np.int8)
+            return codes, list(range(low, low + int(codes.max()) + 1))
+        import pandas as pd
+
+        codes, found = pd.factorize(values.astype(np.float32) if values.dtype == np.float16 else values)
+        return codes.astype(narrow(len(found))), [plain(label, self.name) for label in found.tolist()]
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether it holds numbers that no dtype calls categories."""
+        if self.labels is None:
+            return True
+        return not self.categorical and all(label is None or type(label) in (int, float) for label in self.labels)
+
+    @cached_property
+    def gaps(self) -> AnyArray | None:
+        """Which cells (n,) are missing; None if it is known that none is."""
+        xp = namespace(self.values)
+        if self.labels is None:
+            found = xp.isnan(self.values) if xp.issubdtype(self.values.dtype, xp.floating) else None
+        elif None in self.labels:
+            found = np.array([label is None for label in self.labels] + [True])[self.values]
+        else:
+            found = self.values < 0 if traced(self.values) or self.values.min() < 0 else None
+        return found if found is not None and (traced(found) or found.any()) else None
+
+    def seen(self, keep: AnyArray | None) -> list[Hashable]:
+        """The labels that occur in the rows to keep."""
+        codes, labels = self.factors
+        codes = codes if keep is None or traced(keep) else codes[np.asarray(keep)]
+        for part in (codes[:4096], codes):  # the first rows usually show every category
+            if (counts := np.bincount(part.astype(np.intp) + 1, minlength=len(labels) + 1)[1:]).all():
+                break
+        return [label for label, count in zip(labels, counts) if count and label is not None]
+
+
+def _from_array(name: Hashable, values: Any) -> Column:
+    if not isinstance(values, np.ndarray | jax.Array):
+        if isinstance(values, str) or not hasattr(values, "__len__"):
+            raise TypeError(f"Column {name!r} is {values!r}, which is not a sequence of cells.")
+        values = np.fromiter(values, object, len(values)) if not traced(values) else jax.numpy.asarray(values)
+    if values.ndim != 1:
+        raise ValueError(f"Column {name!r} has shape {values.shape}. Give each cell one value.")
+    if np.ma.isMaskedArray(values):
+        values = np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+    if values.dtype.kind == "b":
+        return Column(name, values.astype(np.int8)) if traced(values) else Column(name, np.int8(values), [False, True])
+    if values.dtype.kind in "iuf" or isinstance(values, jax.Array) and values.dtype.kind != "c":
+        return Column(name, values)
+    return _factorized(name, values)
+
+
+def _factorized(name: Hashable, values: Any) -> Column:
+    import pandas as pd
+
+    if values.dtype.kind in "mMc" or isinstance(values.dtype, pd.PeriodDtype):
+        raise TypeError(f"Column {name!r} holds dates, times or complex numbers ({values.dtype}). Make them real numbers or text.")
+    try:
+        codes, found = pd.factorize(values)
+    except (TypeError, NotImplementedError) as error:
+        raise TypeError(f"Column {name!r} holds lists or other collections. Give each cell one value.") from error
+    return Column(name, codes.astype(narrow(len(found))), found.tolist())
+
+
+def _from_pandas(name: Hashable, series: Any) -> Column:
+    if series.dtype.name == "category":
+        array = series.array
+        return Column(name, array.codes, array.categories.tolist(), ordered=bool(array.ordered), categorical=True)
+    if isinstance(series.dtype, np.dtype):
+        return _from_array(name, series.to_numpy())
+    if hasattr(series.dtype, "pyarrow_dtype") and hasattr(series.dtype.pyarrow_dtype, "ordered"):
+        return _from_narwhals(name, nw.from_native(sys.modules["pyarrow"].chunked_array(series), series_only=True))
+    if series.dtype.kind == "f":
+        return Column(name, series.to_numpy(np.float64, na_value=np.nan))
+    return _factorized(name, series)
+
+
+def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:
+    if series.dtype.is_temporal() or series.dtype.is_nested():
+        raise TypeError(f"Column {name!r} holds dates, times or lists ({series.dtype}). Give each cell one number or text.")
+    if series.dtype.is_float() or (series.dtype.is_integer() and not series.null_count()):
+        return Column(name, series.to_numpy())
+    categorical = series.dtype in (nw.Categorical, nw.Enum)
+    if categorical and series.implementation.is_pyarrow():
+        return _from_pandas(name, series.to_native().to_pandas())
+    if series.dtype == nw.Enum:
+        labels = series.cat.get_categories().to_list()
+    elif categorical or series.dtype == nw.String:
+        labels = series.drop_nulls().unique().cast(nw.String).to_list()
+    else:
+        return _from_array(name, series.to_list())
+    codes = series.cast(nw.String).replace_strict(labels, list(range(len(labels))), return_dtype=nw.Int32).fill_null(-1)
+    return Column(name, codes.to_numpy().astype(narrow(len(labels))), labels, ordered=series.dtype == nw.Enum, categorical=categorical)
+
+
+def is_pandas(data: Any, *kinds: str) -> bool:
+    """Whether `data` is one of the named pandas classes, found out without importing pandas."""
+    return (pd := sys.modules.get("pandas")) is not None and isinstance(data, tuple(getattr(pd, k) for k in kinds))
+
+
+def read_column(name: Hashable, values: Any) -> Column:
+    if is_pandas(values, "Categorical", "Index"):
+        values = sys.modules["pandas"].Series(values)
+    if is_pandas(values, "Series"):
+        return _from_pandas(name, values)
+    series = nw.from_native(values, series_only=True, pass_through=True)
+    return _from_narwhals(name, series) if isinstance(series, nw.Series) else _from_array(name, values)
+
+
+def _name(name: Any) -> Hashable:
+    if isinstance(name, tuple):
+        return tuple(map(_name, name))
+    return int(name) if isinstance(name, numbers.Integral) else name if type(name) is float else str(name)
+
+
+class Frame:
+    """Named columns of equal length, each read when it is first asked for.
+
+    `array` is the data if it came as one 2-D array, whose columns are named 0, 1, 2, and so on.
+    """
+
+    def __init__(self, data: Any) -> None:
+        self.native, self.array = data, None
+        self._read: dict[Hashable, Column] = {}
+        if type(data).__name__ == "RecordBatch":
+            data = self.native = sys.modules["pyarrow"].Table.from_batches([data])
+        if is_pandas(data, "DataFrame"):
+            names, self.length, self._get = data.columns, len(data), lambda j: data.iloc[:, j]
+        elif isinstance(data, Mapping):
+            names, parts = list(data), list(data.values())
+            lengths = {name: len(part) if hasattr(part, "__len__") else 1 for name, part in data.items()}
+            if len(set(lengths.values())) > 1:
+                raise ValueError(f"The columns have unequal lengths: {lengths}.")
+            self.length, self._get = max(lengths.values(), default=0), parts.__getitem__
+        elif hasattr(data, "columns") and not isinstance(data, np.ndarray):
+            if hasattr(data, "collect"):
+                raise TypeError("The data is a lazy frame. Collect it, or pass an iterator of its batches.")
+            names = getattr(data, "column_names", data.columns)
+            self.length, self._get = len(data), lambda j: nw.from_native(data, eager_only=True)[:, j]
+        else:
+            array = data if isinstance(data, jax.Array | np.ma.MaskedArray) else np.asarray(data, object if isinstance(data, list | tuple) else None)
+            if array.ndim != 2:
+                raise TypeError(
+                    "The data must be a DataFrame, a dict of columns or a 2-D array with a row for each case, "
+                    f"not a {type(data).__name__} of shape {array.shape}."
+                )
+            self.array, names, self.length, self._get = array, range(array.shape[1]), len(array), lambda j: array[:, j]
+        self.names = tuple(map(_name, names))
+        if twice := [name for name, count in Counter(self.names).items() if count > 1]:
+            raise ValueError(f"More than one column is named {listed(twice)}. Give each its own name.")
+        if not self.length or not self.names:
+            raise ValueError(f"The data has no {'rows' if self.names else 'columns'}.")
+        self.position = {name: j for j, name in enumerate(self.names)}
+
+    def __getitem__(self, name: Hashable) -> Column:
+        if name not in self.position:
+            raise ValueError(f"The data has no column {name!r}. Its columns are {listed(self.names, 12)}.")
+        if name not in self._read:
+            self._read[name] = read_column(name, self._get(self.position[name]))
+        return self._read[name]

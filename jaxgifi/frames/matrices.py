@@ -1,0 +1,88 @@
+"""Reading sets that are matrices of numbers."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import jax
+import narwhals as nw
+import numpy as np
+
+from jaxgifi.frames.checks import check_alignment, check_name
+from jaxgifi.frames.columns import Frame, is_pandas, read_column
+from jaxgifi.frames.learning import numbers_of
+from jaxgifi.tables.coding import Coding, Variable
+from jaxgifi.tables.placement import AnyArray, known, namespace
+from jaxgifi.tables.rows import Rows
+
+
+def is_sets(data: Any) -> bool:
+    """Whether `data` is a list of matrices, and not a list of rows."""
+    if not isinstance(data, list | tuple) or not data:
+        return False
+    first = data[0]
+    return hasattr(first, "shape") or isinstance(first, dict) or (isinstance(first, list) and bool(first) and isinstance(first[0], list))
+
+
+def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> tuple[AnyArray, Variable]:
+    """One set (n, k). Named columns are put in the order that `fitted` has."""
+    series = nw.from_native(data, series_only=True, pass_through=True)
+    if isinstance(series, nw.Series):
+        data = {series.name or 0: data} if fitted is None else {fitted.labels[0]: data}
+    if not hasattr(data, "columns") and not isinstance(data, dict):
+        if np.ma.isMaskedArray(data):
+            data = data.astype(np.float64).filled(np.nan)
+        array = data if isinstance(data, jax.Array) else np.asarray(data)
+        array = array[:, None] if array.ndim == 1 else array
+        if array.ndim != 2 or 0 in array.shape:
+            raise ValueError(f"Set {number} must be a matrix with rows and columns, but has shape {array.shape}.")
+        if array.dtype.kind not in "biuf" and not isinstance(array, jax.Array):
+            array = np.stack([numbers_of(read_column(j, c), None) for j, c in enumerate(array.T)], axis=1)
+        variable = Variable(number, tuple(range(array.shape[1])), "matrix")
+    else:
+        frame = Frame(data)
+        names = fitted.labels if fitted is not None and fitted.source == "frame" else frame.names
+        for name in names:
+            check_name(name)
+        if is_pandas(data, "DataFrame") and names == frame.names and all(isinstance(d, np.dtype) and d.kind in "biuf" for d in data.dtypes):
+            array = data.to_numpy(np.float64)
+        else:
+            if words := [name for name in names if frame[name].categorical]:
+                raise TypeError(f"Column {words[0]!r} of set {number} is categorical. Pass one DataFrame with sets= and levels=.")
+            columns = [numbers_of(frame[name], None) for name in names]
+            array = namespace(columns).stack(columns, axis=1)
+        variable = Variable(number, names, "frame")
+    if fitted is not None and array.shape[1] != len(fitted.labels):
+        raise ValueError(f"Set {number} has {array.shape[1]} columns, but had {len(fitted.labels)} in the fit.")
+    if namespace(array) is np:
+        return array if array.dtype == np.float64 else array.astype(np.float64), variable
+    return array if jax.numpy.issubdtype(array.dtype, jax.numpy.floating) else array.astype(float), variable
+
+
+def read_matrices(sets: Sequence[Any], fitted: Coding | None = None) -> tuple[Rows, Coding]:
+    """Sets of equal length, not yet searched for NaN."""
+    if not isinstance(sets, list | tuple) or not sets:
+        raise TypeError(f"Expected a list of matrices, one for each set, but got a {type(sets).__name__}.")
+    if fitted is not None and len(sets) != len(fitted):
+        raise ValueError(f"Expected a list of {len(fitted)} matrices, as in the fit, but got {len(sets)}.")
+    read = [read_matrix(x, j) if fitted is None else read_matrix(x, fitted[j].name, fitted[j]) for j, x in enumerate(sets)]
+    if len(set(lengths := [len(x) for x, _ in read])) > 1:
+        raise ValueError(f"The sets must have the same number of rows, but have {lengths}.")
+    check_alignment(sets)
+    return Rows(np.zeros((0, lengths[0]), np.int8), tuple(x for x, _ in read)), tuple(v for _, v in read)
+
+
+def check_finite(rows: Rows, coding: Coding) -> None:
+    for x, variable in zip(rows.numbers, coding):
+        if known(bad := ~namespace(x).isfinite(x)):
+            row, column = np.argwhere(np.asarray(bad))[0]
+            raise ValueError(
+                f"Set {variable.name} is NaN or infinite in row {row}, column {variable.labels[column]!r}. Drop or "
+                "fill such cells, or pass one DataFrame with sets= and missing=."
+            )
+
+
+def matrix_rows(sets: Sequence[Any], fitted: Coding) -> Rows:
+    """Sets to score with a fit."""
+    rows, _ = read_matrices(sets, fitted)
+    check_finite(rows, fitted)
+    return rows

@@ -1,0 +1,75 @@
+"""Labelled output: DataFrames, and summaries as text and HTML."""
+
+import html
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from jaxgifi.frames.columns import is_pandas
+from jaxgifi.tables.placement import AnyArray, on_host, traced
+from jaxgifi.tables.scoring import Encoder
+
+MISSING = "(missing)"
+
+
+def dimensions(count: int) -> list[str]:
+    return [f"dim{s + 1}" for s in range(count)]
+
+
+def like(data: Any, values: AnyArray, names: Sequence[Hashable]) -> Any:
+    """`values` (n, p) in the kind of DataFrame that `data` is or begins with, if any, else as they are."""
+    data = data[0] if isinstance(data, list | tuple) else data
+    if traced(values):
+        return values
+    if is_pandas(data, "DataFrame", "Series"):
+        import pandas as pd
+
+        return pd.DataFrame(np.asarray(values), index=data.index, columns=list(names), copy=not on_host(values))
+    if hasattr(data, "columns"):
+        backend: Any = "pyarrow" if hasattr(data, "column_names") else nw.get_native_namespace(nw.from_native(data))
+        return nw.from_dict({str(name): x for name, x in zip(names, np.asarray(values).T)}, backend=backend).to_native()
+    return values
+
+
+def category_labels(encoder: Encoder, variables: Iterable[int]) -> list[tuple[Hashable, Hashable]]:
+    """(variable, category) for each shown column."""
+    return [
+        (encoder.coding[j].name, label)
+        for j in variables
+        for label in (*encoder.coding[j].labels, MISSING)[: encoder.layout.bases[j].shown]
+    ]
+
+
+def labelled(values: AnyArray, index: Sequence[Any], columns: Sequence[Any], levels: Sequence[str]) -> Any:
+    """A pandas DataFrame. With several `levels`, the index holds tuples."""
+    import pandas as pd
+
+    if traced(values) or np.ndim(values) != 2:
+        raise TypeError("Labelled tables need one concrete fit. Take it out of jit, and out of a batch, first.")
+    if len(levels) > 1:
+        parts = [pd.Index(part, dtype=object, tupleize_cols=False) for part in zip(*index)] or [[]] * len(levels)
+        rows = pd.MultiIndex.from_arrays(parts, names=levels)
+    else:
+        rows = pd.Index(index, name=levels[0], tupleize_cols=False)
+    return pd.DataFrame(np.array(values), index=rows, columns=list(columns))
+
+
+class Summary:
+    """A title and a few tables, which print as text in a terminal and as HTML in a notebook."""
+
+    def __init__(self, title: str, tables: dict[str, Any]) -> None:
+        self.title, self.tables = title, tables
+
+    def __repr__(self) -> str:
+        texts = (f"{name}\n{table.to_string(float_format='{:.4f}'.format, max_rows=24, index_names=False)}" for name, table in self.tables.items())
+        return "\n\n".join([self.title, *texts])
+
+    def _repr_html_(self) -> str:
+        tables = (
+            f"<p><i>{html.escape(name)}</i></p>{table.to_html(float_format='{:.4f}'.format, max_rows=24, index_names=False, escape=True)}"
+            for name, table in self.tables.items()
+        )
+        # The two classes keep MathJax from reading "$5-$10" as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{html.escape(self.title)}</strong></p>{"".join(tables)}</div>'

@@ -1,0 +1,211 @@
+"""From data and keywords to coded rows, in one batch."""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxgifi.frames import checks
+from jaxgifi.frames.columns import Frame
+from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
+from jaxgifi.frames.learning import Default, Learned, check_spelling, default_level, learn, levels_by_name
+from jaxgifi.frames.matrices import is_sets, read_matrices
+from jaxgifi.tables.coding import Coding, Variable, listed
+from jaxgifi.tables.layout import Basis, Layout
+from jaxgifi.tables.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, whole
+from jaxgifi.tables.merging import united
+from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, traced
+from jaxgifi.tables.rows import Knots, Rows, gaps
+from jaxgifi.tables.table import Table
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """How to read data. `columns` are the active ones, if not all; `center` is for matrices."""
+
+    levels: Levels = None
+    sizes: Any = None
+    sample_weight: Any = None
+    missing: Any = "category"
+    default: Default = "categories"
+    columns: Sequence[Hashable] | None = None
+    supplementary: Sequence[Hashable] = ()
+    center: bool = True
+
+    def __post_init__(self) -> None:
+        if self.missing not in ("category", "passive", "drop"):
+            raise ValueError(f"missing must be 'category', 'passive' or 'drop', not {self.missing!r}.")
+        if isinstance(self.supplementary, str | int):
+            object.__setattr__(self, "supplementary", (self.supplementary,))
+
+    def choose(self, names: Sequence[Hashable]) -> list[Hashable]:
+        """The columns to use, in the data's order."""
+        for what, asked in (("The analysis", self.columns or ()), ("supplementary", self.supplementary)):
+            if unknown := [name for name in asked if name not in names]:
+                raise ValueError(f"{what} names {listed(unknown)}, but the columns are {listed(names, 12)}.")
+        if both := set(self.columns or ()) & set(self.supplementary):
+            raise ValueError(f"Column {listed(both)} cannot be both active and supplementary.")
+        if all(name in self.supplementary for name in names):
+            raise ValueError("Every column is supplementary, which leaves nothing to analyse.")
+        return [name for name in names if self.columns is None or name in self.columns or name in self.supplementary]
+
+
+class Coded(NamedTuple):
+    rows: Rows
+    knots: Knots
+    layout: Layout
+    coding: Coding
+
+
+def coded_variable(name: Hashable, size: int, level: Level | None) -> Learned:
+    if isinstance(level, Ordinal) and level.order is not None:
+        raise ValueError(f"The codes of column {name!r} are their own order. Recode them, or leave out sizes=.")
+    kind: Any = None if level is None else "ordinal" if isinstance(level, Ordinal) else "nominal"
+    copies = level.copies if isinstance(level, Nominal) else None
+    return Learned(Basis("crisp", size), Variable(name, tuple(range(size)), "codes", kind, copies=copies))
+
+
+def _sizes(sizes: Any, names: Sequence[Hashable]) -> dict[Hashable, int]:
+    if sizes is None:
+        return {}
+    if not isinstance(sizes, Mapping):
+        if np.ndim(sizes) != 1 or len(sizes) != len(names):
+            raise ValueError(f"sizes must give the number of categories of each of the {len(names)} columns, not {sizes}.")
+        sizes = dict(zip(names, np.asarray(sizes, object).tolist() if not traced(sizes) else sizes))
+    if unknown := [name for name in sizes if name not in names]:
+        raise ValueError(f"sizes names {listed(unknown)}, but the columns are {listed(names, 12)}.")
+    return {name: whole(size, f"The size of column {name!r}") for name, size in sizes.items() if size is not None}
+
+
+def _missing_cells(frame: Frame, names: Sequence[Hashable], sizes: dict[Hashable, int]) -> AnyArray | None:
+    """Which cells (variables, n) are missing, or None if it is known that none is."""
+    if frame.array is not None and frame.array.dtype.kind in "iuf" and len(sizes) == len(frame.names):
+        cells = ~(frame.array >= 0).T[np.array(names)]
+        return cells if traced(cells) or cells.any() else None
+    found = [~(frame[n].values >= 0) if n in sizes and frame[n].labels is None else frame[n].gaps for n in names]
+    xp = namespace(found)
+    if not any(cells is not None and (traced(cells) or cells.any()) for cells in found):
+        return None
+    return xp.stack([xp.zeros(frame.length, bool) if cells is None else cells for cells in found])
+
+
+def _codes_as_numbers(frame: Frame, name: Hashable, size: int) -> None:
+    """Read a column of codes as numbers: negative is missing, and a code past its size infinite."""
+    column = frame[name]
+    xp, x = namespace(column.values), column.values.astype(float_type(column.values))
+    if column.labels is not None or known(x >= size):
+        raise ValueError(f"Column {name!r} must hold the codes 0..{size - 1} that sizes= allows.")
+    column.values = xp.where(x < 0, np.nan, xp.where(x >= size, np.inf, x))
+
+
+def weighted(rows: Rows, weights: AnyArray | None, keep: AnyArray | None, valid: Sequence[AnyArray | None] = ()) -> Rows:
+    """The rows with their weights, which are 0 outside `keep`."""
+    xp, flags = namespace(rows, weights, keep), [flag for flag in valid if flag is not None]
+    if weights is not None and weights.dtype != bool and not xp.issubdtype(weights.dtype, xp.floating):
+        weights = weights.astype(float_type(rows))
+    if keep is not None:
+        weights = keep if weights is None else xp.where(keep, weights, xp.zeros((), weights.dtype))
+    return rows._replace(weights=weights, valid=functools.reduce(xp.logical_and, flags) if flags else None)
+
+
+def training_rows(frame: Frame, coded: Coded, weights: AnyArray | None, sound: AnyArray | None, keep: AnyArray | None) -> Rows:
+    rows = encode(frame, coded.layout, coded.coding, coded.knots)
+    xp, valid = namespace(rows), [sound]
+    if len(rows.codes) and (xp is not np or rows.codes.min() == UNSEEN):
+        strange = rows.codes == UNSEEN if keep is None else (rows.codes == UNSEEN) & keep[None, :]
+        report_unseen(frame, coded.layout, coded.coding, strange, "")
+        rows = rows._replace(codes=xp.maximum(rows.codes, -1))
+        valid.append(~strange.any(0) if traced(strange) else None)
+    if xp is not np:
+        valid += [~xp.isinf(x[:, 0]) for x in rows.numbers]
+    return weighted(rows, weights, keep, valid)
+
+
+def _read_matrices(data: Any, options: Options, earlier: Table | None) -> Coded:
+    if options.levels is not None or options.sizes is not None or options.missing != "category":
+        raise ValueError("levels=, sizes= and missing= are for one table of columns, not for a list of matrices.")
+    rows, coding = read_matrices(data, None if earlier is None else earlier.coding)
+    weights, sound = checks.read_weights(options.sample_weight, rows.length)
+    if options.choose(range(len(coding))) != list(range(len(coding))):
+        raise ValueError(f"sets must use each of the {len(coding)} matrices.")
+    bases = tuple(Basis("numeric", len(v.labels), active=v.name not in options.supplementary) for v in coding)
+    layout = Layout(bases, matrices=True, centered=options.center)
+    return Coded(weighted(rows, weights, None, [sound]), (None,) * len(coding), layout, coding)
+
+
+def read(data: Any, options: Options, earlier: Table | None = None, whole: bool = True) -> Coded:
+    """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
+    if is_sets(data):
+        return _read_matrices(data, options, earlier)
+    frame, weights = Frame(data), options.sample_weight
+    checks.check_alignment([data, weights, *(data.values() if isinstance(data, dict) else ())])
+    among = [name for name in frame.names if not (isinstance(weights, str) and name == weights)]
+    if isinstance(weights, str):
+        weights = frame[weights].values if frame[weights].labels is None else [(*frame[weights].labels, None)[c] for c in frame[weights].values]  # type: ignore[misc]
+    weights, sound = checks.read_weights(weights, frame.length)
+    names, sizes = options.choose(among), _sizes(options.sizes, among)
+    levels = levels_by_name(options.levels, names, among)
+    active = np.array([name not in options.supplementary for name in names])
+
+    cells, keep, open_ = _missing_cells(frame, names, sizes), None, np.zeros(len(names), bool)
+    if cells is not None:
+        keep = ~cells[active].any(0) if options.missing == "drop" else ~cells[active].all(0)
+        if options.missing != "drop" and known(~keep):
+            checks.warn(f"{int((~keep).sum())} rows are entirely empty and are left out; the first is row {int(keep.argmin())}.")
+        open_ = (cells & keep[None, :]).any(1)
+        if whole and known(empty := cells.all(1)):
+            raise ValueError(f"Column {listed(n for n, e in zip(names, empty) if e)} is entirely empty. Drop it.")
+        if whole and known(~keep.any()):
+            raise ValueError("No row is left once those with missing cells are dropped. Choose another missing=.")
+
+    learned, suspects = [], {}
+    before = {} if earlier is None else dict(zip(earlier.names, zip(earlier.layout.bases, earlier.coding)))
+    for j, name in enumerate(names):
+        level = levels[name]
+        if name in sizes and not isinstance(level, Numeric | Spline):
+            one = coded_variable(name, sizes[name], level or (Ordinal() if options.default == "scaling" and active[j] else None))
+        else:
+            if name in sizes:
+                _codes_as_numbers(frame, name, sizes[name])
+            if level is None and name in before and before[name][0].kind == "numeric":
+                level = Numeric()
+            elif level is None:
+                level = default_level(frame[name], options.default if active[j] else "supplementary", keep)
+            one = learn(frame[name], level, weights, keep, whole)
+            if levels[name] is None and level is None and whole and checks.looks_measured(one.variable.labels, frame.length, frame[name].numeric):
+                suspects[name] = len(one.variable.labels)
+            if name in sizes:
+                one = one._replace(variable=dataclasses.replace(one.variable, source="codes"))
+        extra: Any = "shown" if not traced(open_) and open_[j] else "none"
+        unknowable = traced(open_) and (name in sizes or traced(frame[name].gaps) or frame[name].gaps is not None)
+        if (unknowable and (options.missing != "drop" or not active[j])) or (options.missing == "passive" and (extra == "shown" or one.basis.kind == "numeric")):
+            extra = "hidden"
+        basis, variable = dataclasses.replace(one.basis, extra=extra, active=bool(active[j])), one.variable
+        if name in before:
+            basis, variable = united(*before[name], basis, variable)
+        learned.append(Learned(basis, variable, one.knots))
+    checks.refuse_measurements(suspects)
+    if whole:
+        check_columns([one.variable for one in learned])
+    bases, coding, knots = zip(*learned)
+    coded = Coded(Rows(None, ()), knots, Layout(bases, options.missing), coding)
+    return coded._replace(rows=training_rows(frame, coded, weights, sound, keep))
+
+
+def check_columns(coding: Sequence[Variable]) -> None:
+    for variable in coding:
+        checks.check_name(variable.name)
+        check_spelling(variable)
+
+
+def reread(data: Any, coded: Coded, sample_weight: Any) -> Rows:
+    """The training rows again, by the coding that was learned from them."""
+    if coded.layout.matrices:
+        rows = read_matrices(data, coded.coding)[0]
+        return weighted(rows, checks.read_weights(sample_weight, rows.length)[0], None)
+    frame = Frame(data)
+    weights, sound = checks.read_weights(frame[sample_weight].values if isinstance(sample_weight, str) else sample_weight, frame.length)
+    rows = encode(frame, coded.layout, coded.coding, coded.knots)
+    return training_rows(frame, coded, weights, sound, usable(coded.layout, gaps(coded.layout, rows)))

@@ -1,0 +1,165 @@
+"""What all results share: labels, summaries and object scores."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxgifi.frames.encoding import new_rows
+from jaxgifi.frames.output import Summary, category_labels, dimensions, labelled, like
+from jaxgifi.linalg.blocks import Blocks
+from jaxgifi.tables.coding import listed
+from jaxgifi.tables.placement import AnyArray, namespace, traced
+from jaxgifi.tables.scoring import Encoder, Scorer, apply, scores
+from jaxgifi.tables.table import STATIC, pytree
+
+
+def safe_ratio(top: AnyArray, bottom: AnyArray) -> AnyArray:
+    """top / bottom, and 0 where bottom is 0."""
+    xp = namespace(top, bottom)
+    return xp.where(bottom == 0, 0, top / xp.where(bottom == 0, 1, bottom))
+
+
+def score(scorer: Scorer, encoder: Encoder, variables: Sequence[int], coefficients: AnyArray, data: Any, unseen: str) -> AnyArray:
+    """Apply coefficients (K, p) to the given variables of new rows."""
+    if coefficients.ndim != 2:
+        raise ValueError("This fit is a batch of fits. Map over it with jax.vmap.")
+    layout, columns = encoder.layout, encoder.layout.columns(variables)
+    if len(variables) < len(layout.bases) or list(variables) != sorted(variables):
+        if layout.matrices and isinstance(data, list | tuple) and len(data) == len(layout.bases):
+            data = [data[j] for j in variables]
+        encoder = Encoder(
+            encoder.origin[columns],
+            encoder.mean[columns],
+            encoder.total,
+            tuple(encoder.knots[j] for j in variables),
+            layout.with_bases(layout.bases[j] for j in variables),
+            tuple(encoder.coding[j] for j in variables),
+        )
+        coefficients = coefficients[columns]
+    return apply(scorer, encoder, new_rows(data, encoder, unseen), coefficients)
+
+
+@pytree
+class Result:
+    """A result with labels. `sets` holds the positions of each set's variables."""
+
+    _encoder: Encoder
+    _sets: Blocks = dataclasses.field(metadata=STATIC)
+
+    _title: ClassVar[str]
+    _tables: ClassVar[dict[str, str]] = {}
+    """The arrays with a column for each dimension, and what their rows stand for."""
+    _signless: ClassVar[tuple[str, ...]] = ()
+    """Those of them that do not change sign with a dimension."""
+    _headline: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """The names of the active variables."""
+        return tuple(self._encoder.coding[j].name for j in self._encoder.layout.active)
+
+    @property
+    def total(self) -> AnyArray | None:
+        """The number of rows, or the sum of their weights."""
+        return self._encoder.total if self._encoder.layout.counted else None
+
+    def _index(self, rows: str) -> tuple[list[Any], list[str]]:
+        layout = self._encoder.layout
+        if rows == "variables":
+            return list(self.names), ["variable"]
+        variables = {"categories": layout.active, "supplementary": layout.supplementary, "x": self._sets[0], "y": self._sets[1]}
+        return category_labels(self._encoder, variables[rows]), ["set", "column"] if layout.matrices else ["variable", "category"]
+
+    def _array(self, name: str) -> AnyArray:
+        """One of `_tables` as a single array. Those that come by set are joined in the order of the columns."""
+        values = getattr(self, name)
+        if not isinstance(values, tuple):
+            return values
+        order = np.argsort(self._encoder.layout.shown([j for members in self._sets for j in members]))
+        return namespace(values).concatenate(values, axis=-2)[..., order, :]
+
+    def _overview(self) -> dict[str, AnyArray]:
+        """The arrays with one entry for each dimension."""
+        raise NotImplementedError
+
+    def to_frame(self, name: str = "eigenvalues") -> Any:
+        """An array of the result, by its name, as a labelled pandas DataFrame."""
+        if name == "eigenvalues":
+            columns = self._overview()
+            values = namespace(columns).stack(list(columns.values()), axis=-1)
+            return labelled(values, dimensions(values.shape[0]), list(columns), ["dimension"])
+        if name not in self._tables:
+            raise ValueError(f"There is no table {name!r}. Choose from {listed(['eigenvalues', *self._tables], 20)}.")
+        values, (index, levels) = self._array(name), self._index(self._tables[name])
+        return labelled(values, index, dimensions(values.shape[-1]), levels)
+
+    def _notes(self) -> list[str]:
+        """Short facts for the title of the summary."""
+        if not hasattr(self, "converged"):
+            return []
+        return [f"{'converged' if self.converged else 'not converged'} after {int(self.iterations)} iterations"]  # type: ignore[attr-defined]
+
+    def summary(self) -> Summary:
+        """The main figures, which print as text in a terminal and as HTML in a notebook."""
+        total = self._encoder.total
+        if traced(self) or np.ndim(total):
+            return Summary(f"{self._title}: {'traced' if traced(self) else f'a batch of shape {np.shape(total)}'}", {})
+        size = f"{len(self.names)} {'sets' if self._encoder.layout.matrices else 'variables'}"
+        facts = [size] + [f"{float(total):,.10g} rows"] * self._encoder.layout.counted + self._notes()
+        tables = {name.replace("_", " ").capitalize(): self.to_frame(name) for name in ("eigenvalues", *self._headline)}
+        return Summary(f"{self._title}: {', '.join(facts)}", tables)
+
+    def __repr__(self) -> str:
+        try:
+            return repr(self.summary())
+        except (AttributeError, TypeError):  # JAX puts other things than arrays in a pytree
+            return f"{type(self).__name__}(...)"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+@pytree
+class Fit(Result):
+    """Dimensions with object scores.
+
+    Attributes:
+        eigenvalues: (ndim,), descending.
+        loss: The meet loss, which is ndim - sum(eigenvalues) unless the method says otherwise.
+    """
+
+    _coefficients: AnyArray
+    eigenvalues: AnyArray
+    loss: AnyArray
+
+    def _overview(self) -> dict[str, AnyArray]:
+        shares = {"share": self.shares} if hasattr(self, "shares") else {}
+        return {"eigenvalue": self.eigenvalues, **shares}
+
+    def _notes(self) -> list[str]:
+        return [f"loss {float(self.loss):.6f}", *super()._notes()]
+
+    def transform(self, data: Any, scaling: str = "standard", *, unseen: str = "error") -> Any:
+        """Object scores (n, ndim) for any rows, by the coding learned in the fit.
+
+        A DataFrame gives a DataFrame. A row that the fit would have left out gets NaN.
+
+        Args:
+            data: Rows with the fit's columns, in any order, or a list of its sets.
+            scaling: "standard" has mean 0 and variance 1 on the training rows, "principal" has the
+                eigenvalue for its variance.
+            unseen: "missing" scores a category that the fit has not seen as a missing cell.
+
+        Example:
+            >>> jg.mca(survey).transform(survey).std(ddof=0).round(6).tolist()
+            [1.0, 1.0]
+        """
+        if scaling not in ("standard", "principal"):
+            raise ValueError(f"scaling must be 'standard' or 'principal', not {scaling!r}.")
+        coefficients, xp = self._coefficients, namespace(self.eigenvalues)
+        if scaling == "principal":
+            coefficients = coefficients * xp.sqrt(xp.where(self.eigenvalues <= 0, 1, self.eigenvalues))[..., None, :]
+        values = score(scores, self._encoder, self._encoder.layout.active, coefficients, data, unseen)
+        return like(data, values, dimensions(values.shape[1]))

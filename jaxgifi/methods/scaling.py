@@ -1,0 +1,215 @@
+"""Optimal scaling. The named methods are presets of one engine."""
+
+import dataclasses
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxgifi.frames.reading import Options
+from jaxgifi.methods import warnings
+from jaxgifi.methods.problem import Problem, Sets, check_ndim, closes_over_tracer, load, pose, read_key, run_fields, tolerance
+from jaxgifi.methods.scaled import Aspect, Morals, Scaled, Scaling
+from jaxgifi.solvers import aspect as aspects
+from jaxgifi.solvers import scaling as engine
+from jaxgifi.solvers.cones import Model
+from jaxgifi.solvers.scaled import regression
+from jaxgifi.tables.coding import listed
+from jaxgifi.tables.levels import Levels, whole
+from jaxgifi.tables.placement import AnyArray, float_type, host_precision, on_host, run, together
+
+Penalty = Callable[[tuple[AnyArray, ...]], AnyArray] | None
+
+
+class _Settings(NamedTuple):
+    solver: Any
+    starts: int
+    key: Any
+    tol: float | None
+    max_iter: int
+
+    def search(self) -> engine.Search:
+        if self.solver is not None and not (hasattr(self.solver, "init") and hasattr(self.solver, "update")):
+            raise TypeError(f"solver must be None or an optax optimizer such as optax.lbfgs(), not {self.solver!r}.")
+        return engine.Search(whole(self.starts, "starts"), whole(self.max_iter, "max_iter"), self.solver)
+
+
+def _model(problem: Problem, ndim: int, copies: int | None) -> Model:
+    """`copies` is the default for nominal variables; None allows only one, whatever is declared."""
+    if constant := warnings.constant_columns(problem):
+        raise ValueError(f"Column {listed(constant)} is constant, so it cannot be scaled to variance 1. Drop it.")
+    ndim, counts, monotone = whole(ndim, "ndim"), [], []
+    for basis, variable in zip(problem.layout.bases, problem.coding):
+        monotone.append(basis.active and variable.level in ("ordinal", "monotone"))
+        asked = 1 if monotone[-1] or variable.level == "numeric" or copies is None else variable.copies or copies
+        most = basis.size - (basis.kind != "numeric" and not problem.layout.passive)
+        counts.append(basis.active * min(asked, ndim, basis.freedom + 1 if problem.layout.passive else most))
+    check_ndim(ndim, sum(min(count, max(1, basis.freedom + problem.layout.passive)) for count, basis in zip(counts, problem.layout.bases)), "the number of transformed variables")
+    return Model(problem.sets, tuple(counts), tuple(monotone), ndim)
+
+
+def _fields(problem: Problem, model: Model, found: Any) -> dict[str, Any]:
+    layout, encoder, eigenvalues = problem.layout, problem.encoder(found.mean), found.spectrum[: model.ndim]
+    warnings.if_empty(eigenvalues)
+    warnings.if_collapsed(encoder, eigenvalues, found.quantifications[layout.shown()], share=0.8)
+    # A copy that only missing cells could fill is left out, as their category is.
+    copies = tuple(min(count, max(1, basis.freedom)) for count, basis in zip(model.copies, layout.bases))
+    shown = np.flatnonzero(model.copy < np.array(copies)[model.variable])
+    return {
+        "_encoder": encoder, "_sets": problem.sets, "_coefficients": found.axes.coefficients, "_copies": copies,
+        "_transformations": found.transformations, "eigenvalues": eigenvalues, "loss": model.ndim - eigenvalues.sum(),
+        "spectrum": found.spectrum[: len(shown)], "quantifications": found.quantifications[layout.shown()],
+        "correlations": found.correlations[shown[:, None], shown[None, :]], "loadings": found.loadings[shown],
+        "weights": found.weights[shown], "discrimination": found.discrimination,
+        "supplementary": found.quantifications[layout.shown(layout.supplementary)],
+    }
+
+
+def _placed(problem: Problem, function: Callable[..., Any], what: str, shapes: Any) -> Problem:
+    """The problem, on the device if the user's function holds a traced value."""
+    dtype = jax.numpy.result_type(float) if on_host(problem.table) else float_type(problem.table)
+    example = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, dtype), shapes)
+    return problem._replace(table=together(problem.table, dtype)) if closes_over_tracer(function, what, example) else problem
+
+
+def _scale(method: str, problem: Problem, ndim: int, copies: int | None, settings: _Settings, penalty: Penalty) -> dict[str, Any]:
+    model = _model(problem, ndim, copies)
+    if penalty is not None:
+        if settings.solver is None:
+            raise ValueError("Alternating least squares cannot take a penalty. Pass solver=optax.lbfgs() with it.")
+        problem = _placed(problem, penalty, "penalty", tuple(np.zeros((problem.layout.bases[j].shown, model.copies[j])) for j in problem.layout.active))
+    found, loss, search = run(
+        engine.scale, problem.table, tolerance(settings.tol, problem.table), read_key(settings.key),
+        model=model, search=settings.search(), penalty=penalty,
+    )
+    return _fields(problem, model, found) | run_fields(search, method) | {"loss": loss}
+
+
+def primals(data: Any, ndim: int = 2, *, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Scaled:
+    """Quantify the variables by the first dimension of their MCA, then take their PCA. It has no horseshoe.
+
+    It takes the arguments of `mca`, and imposes no order on the categories.
+
+    Example:
+        >>> jg.primals(survey).eigenvalues[0].round(4)
+        np.float64(0.371)
+    """
+    problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
+    model = dataclasses.replace(_model(problem, ndim, None), monotone=(False,) * len(problem.coding))
+    return Scaled(**_fields(problem, model, run(engine.primals, problem.table, model=model)))
+
+
+def princals(data: Any, ndim: int = 2, *, solver: Any = None, penalty: Penalty = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Scaling:
+    """Nonlinear PCA: transform the variables so that the first `ndim` eigenvalues of their correlations are largest.
+
+    By default ordered categoricals, and whole numbers with up to 100 distinct values, are ordinal;
+    other numbers are monotone splines; and text and unordered categoricals are nominal.
+
+    Args:
+        data: A Table, or what `burt` takes.
+        ndim: The number of dimensions.
+        solver: None for alternating least squares, or an optax optimizer. Reuse one optimizer object,
+            since a new one is compiled anew.
+        penalty: A JAX function that is added to the loss. It gets the result's `transformations`, and
+            needs a `solver`.
+        starts: How many starts to run at once. The best is kept.
+        key: A random key, which makes the starts after the fourth random. Without it all are fixed.
+        tol: Stop when a step moves no standardized coefficient by more than this. The default is 1e-11,
+            and 3e-5 in float32. An optax solver has converged when no slope exceeds its square root.
+        max_iter: The most iterations from each start.
+        supplementary: As in `mca`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Example:
+        >>> jg.princals(survey).loss.round(4)
+        np.float64(1.4302)
+    """
+    problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary)))
+    return Scaling(**_scale("princals", problem, ndim, 1, _Settings(solver, starts, key, tol, max_iter), penalty))
+
+
+def homals(data: Any, ndim: int = 2, *, solver: Any = None, penalty: Penalty = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Scaling:
+    """Homogeneity analysis: `princals` with every column nominal by default, and a copy for each dimension.
+
+    With no other levels it is MCA.
+
+    Example:
+        >>> jg.homals(survey).eigenvalues.round(4)
+        array([0.371 , 0.3002])
+    """
+    problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
+    return Scaling(**_scale("homals", problem, ndim, ndim, _Settings(solver, starts, key, tol, max_iter), penalty))
+
+
+def overals(data: Any, sets: Sets, ndim: int = 2, *, solver: Any = None, penalty: Penalty = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Scaling:
+    """Nonlinear multiset CCA. `sets` lists the columns of each set, and the rest is as in `princals`.
+
+    Example:
+        >>> jg.overals(survey, [["TVnews", "educ"], ["selfLR", "PID"], ["ClinLR", "DoleLR"]]).loadings.shape
+        (6, 2)
+    """
+    options = Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary)
+    problem = pose(load(data, options, sets), sets)
+    return Scaling(**_scale("overals", problem, ndim, 1, _Settings(solver, starts, key, tol, max_iter), penalty))
+
+
+def morals(data: Any, response: Hashable, *, solver: Any = None, penalty: Penalty = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Morals:
+    """Regression of the column `response` on all others, with both sides optimally scaled as in `princals`.
+
+    Example:
+        >>> fit = jg.morals(survey, "PID")
+        >>> fit.r2.round(3), fit.predict(survey).iloc[0]
+        (np.float64(0.539), 'Strong Republican')
+    """
+    source = load(data, Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary))
+    names = [source.coding[j].name for j in source.layout.active]
+    if response not in names:
+        raise ValueError(f"The response {response!r} is not among the active columns {listed(names, 12)}.")
+    if source.layout.matrices:
+        raise TypeError("morals needs one table of columns, not a list of matrices.")
+    problem = pose(source, [members for members in ([n for n in names if n != response], [response]) if members])
+    problem.refuse_passive("morals")
+    fields = _scale("morals", problem, 1, None, _Settings(solver, starts, key, tol, max_iter), penalty)
+    coefficients = run(regression, fields["correlations"], response=names.index(response))
+    return Morals(r2=(1 - 2 * fields["loss"]) ** 2, coefficients=coefficients, **fields)
+
+
+def _aspect(method: str, problem: Problem, settings: _Settings, **criterion: Any) -> Aspect:
+    problem.refuse_passive(method)
+    model = _model(problem, 2, None)
+    found, value, search = run(
+        getattr(aspects, method), problem.table, tolerance(settings.tol, problem.table), read_key(settings.key),
+        model=model, search=settings.search(), **criterion,
+    )
+    return Aspect(value=value, **_fields(problem, model, found), **run_fields(search, method))
+
+
+def aspect(data: Any, criterion: Callable[[AnyArray], AnyArray], *, solver: Any = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Aspect:
+    """Transform the variables to maximise `criterion`, any JAX function of their correlation matrix (m, m).
+
+    `jaxgifi.criteria` has the usual ones. With no `solver` it takes projected gradient steps. The
+    other arguments are as in `princals`.
+
+    Example:
+        >>> jg.aspect(survey, jnp.sum, levels="nominal").value.round(4)
+        np.float64(12.4814)
+    """
+    problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling")))
+    problem = _placed(problem, criterion, "criterion", np.eye(len(problem.sets)))
+    return _aspect("aspect", problem, _Settings(solver, starts, key, tol, max_iter), criterion=criterion)
+
+
+def lineals(data: Any, *, solver: Any = None, starts: int = 1, key: Any = None, tol: float | None = None, max_iter: int = 5000, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Aspect:
+    """De Leeuw's LINEALS: transform the variables so that all their bivariate regressions are as linear as possible.
+
+    `value` is the minimised sum, over ordered pairs, of the squared correlation ratio less the squared
+    correlation. Directions with no association are linear too, so more starts may find an empty optimum.
+    The arguments are as in `aspect`.
+
+    Example:
+        >>> abs(jg.lineals(survey[["selfLR", "PID"]], levels="nominal").value).round(8)
+        np.float64(0.0)
+    """
+    problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling")))
+    return _aspect("lineals", problem, _Settings(solver, starts, key, tol, max_iter))
