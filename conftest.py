@@ -1,8 +1,10 @@
-"""Names for the examples in docstrings."""
+"""Settings for all tests, and the names that examples in docstrings use."""
 
 import os
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests spend their time compiling small programs, which need no optimization.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 
 import jax
 import jax.numpy as jnp

@@ -1,12 +1,17 @@
 """Multiset canonical correlation analysis and the Gifi system as pure JAX functions.
 
-The public API is what this module lists, and `jaxgifi.sklearn`. The other modules are the inside.
+The public API is what this module lists, `jaxgifi.plot` and `jaxgifi.sklearn`. The other modules are the inside.
 """
 
 import importlib
 from types import ModuleType
 
-from jaxgifi import criteria, datasets
+from jaxgifi import criteria, datasets, simulate
+from jaxgifi.distributed import sum_over_hosts
+from jaxgifi.resample.bootstrap import bootstrap
+from jaxgifi.resample.delta import influence, standard_errors
+from jaxgifi.resample.permutation import permutation_test
+from jaxgifi.storage import load, save
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.design import additive_design
 from jaxgifi.methods.kpl import kpl, pairwise
@@ -19,7 +24,7 @@ from jaxgifi.tables.table import Table
 
 __version__ = "0.1.0"
 
-__all__ = ["Nominal", "Numeric", "Ordinal", "Spline", "Table", "additive_design", "aspect", "burt", "cca", "criteria", "crossprod", "datasets", "homals", "kpl", "lineals", "mca", "mcca", "mcca_loss", "meet_loss", "morals", "orthogonal_gcca", "overals", "pairwise", "primals", "princals"]
+__all__ = ["Nominal", "Numeric", "Ordinal", "Spline", "Table", "additive_design", "aspect", "burt", "cca", "criteria", "crossprod", "datasets", "homals", "kpl", "lineals", "mca", "mcca", "mcca_loss", "meet_loss", "morals", "orthogonal_gcca", "overals", "pairwise", "primals", "princals", "simulate", "sum_over_hosts", "bootstrap", "influence", "standard_errors", "permutation_test", "load", "save"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -217,9 +217,13 @@ class Frame:
             raise ValueError(f"The data has no {'rows' if self.names else 'columns'}.")
         self.position = {name: j for j, name in enumerate(self.names)}
 
-    def __getitem__(self, name: Hashable) -> Column:
+    def raw(self, name: Hashable) -> Any:
+        """A column as the data holds it."""
         if name not in self.position:
             raise ValueError(f"The data has no column {name!r}. Its columns are {listed(self.names, 12)}.")
+        return self._get(self.position[name])
+
+    def __getitem__(self, name: Hashable) -> Column:
         if name not in self._read:
-            self._read[name] = read_column(name, self._get(self.position[name]))
+            self._read[name] = read_column(name, self.raw(name))
         return self._read[name]

@@ -47,7 +47,11 @@ def block_diagonal(matrix: Array, blocks: Blocks) -> Array:
 
 def block_sums(array: Array, blocks: Blocks) -> Array:
     """The sum of each block's rows: (size, ...) to (blocks, ...)."""
-    return jax.ops.segment_sum(array, owners(blocks, len(array)), len(blocks))
+    owner = owners(blocks, len(array))
+    if len(array) * len(blocks) > 2**16:
+        return jax.ops.segment_sum(array, owner, len(blocks))
+    member = np.arange(len(blocks))[:, None] == owner[None, :]  # a small product compiles faster than a scatter
+    return jnp.tensordot(member.astype(array.dtype), array, 1)
 
 
 def map_blocks(function: Callable[[Array], Array], matrix: Array, blocks: Blocks) -> Array:

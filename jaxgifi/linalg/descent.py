@@ -13,7 +13,7 @@ Objective = Callable[[Array], Array]
 
 
 class Run(NamedTuple):
-    """How a search ended. `history` (max_iter + 1,) repeats its last value after `iterations`."""
+    """How a search ended. `history` (max_iter,) has the objective after each iteration, and then the last again."""
 
     history: Array
     iterations: Array
@@ -30,8 +30,8 @@ class _State(NamedTuple):
 
 def finished(run: Run) -> Run:
     """`run` with its last value carried to the end of the history."""
-    reached = jnp.arange(len(run.history), dtype=jnp.int32) <= run.iterations
-    return run._replace(history=jnp.where(reached, run.history, run.history[run.iterations]))
+    reached = jnp.arange(len(run.history), dtype=jnp.int32) < run.iterations
+    return run._replace(history=jnp.where(reached, run.history, run.history[run.iterations - 1]))
 
 
 def descend(
@@ -48,16 +48,16 @@ def descend(
         history, done, _ = state.run
         ahead = state.point + state.streak / (state.streak + 3) * state.velocity
         candidate = step(ahead, state.rate)
-        value, before = objective(candidate), history[done]
+        value, before = objective(candidate), history[done - 1]  # infinite at first
         better = value <= before + 32 * epsilon(value) * (1 + jnp.abs(before))
         velocity = candidate - state.point
         aligned = (velocity * (candidate - ahead)).sum() > 0
         settled = jnp.abs(candidate - ahead).max() <= tol * state.rate
-        history = history.at[done + 1].set(jnp.where(better, jnp.minimum(value, before), before))
+        history = history.at[done].set(jnp.where(better, jnp.minimum(value, before), before))
         return _State(
             point=jnp.where(better, candidate, state.point),
             velocity=jnp.where(better, velocity, 0),
-            streak=jnp.where(better & aligned, state.streak + 1, 0),
+            streak=jnp.where(better & aligned & (done > 0), state.streak + 1, 0),
             rate=jnp.where(better | (state.streak > 0), state.rate, state.rate / 2),
             run=Run(history, done + 1, settled & jnp.isfinite(value)),
         )
@@ -65,7 +65,7 @@ def descend(
     def going(state: _State) -> Array:
         return ~state.run.converged & (state.run.iterations < max_iter) & (state.rate > 1e-6)
 
-    run = Run(jnp.full(max_iter + 1, objective(start)), jnp.int32(0), jnp.array(False))
+    run = Run(jnp.full(max_iter, jnp.inf, start.dtype), jnp.int32(0), jnp.array(False))
     zero = jnp.zeros((), start.dtype)
     end = lax.while_loop(going, advance, _State(start, jnp.zeros_like(start), zero, zero + 1, run))
     return end.point, finished(end.run)

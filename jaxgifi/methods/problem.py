@@ -164,7 +164,7 @@ def run_fields(search: Run, method: str) -> dict[str, AnyArray]:
     """The fields of an iterative result. Warns if it is known not to have converged."""
     if known(~search.converged):
         warn(f"{method} did not converge in {int(search.iterations)} iterations. Raise max_iter or tol.")
-    history = search.history[: search.iterations + 1] if on_host(search) else search.history
+    history = search.history[: search.iterations] if on_host(search) else search.history
     return {"history": history, "iterations": search.iterations, "converged": search.converged}
 
 

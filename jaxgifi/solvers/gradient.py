@@ -56,15 +56,15 @@ def minimize(
         updates, inner = optimizer.update(
             gradient, state.optimizer, state.parameters, value=value, grad=gradient, value_fn=function
         )
-        better = value <= history[done]
+        better = value <= history[done - 1]
         slope = jnp.where(better, jnp.abs(gradient).max(), state.slope)
         return _State(
             parameters=optax.apply_updates(state.parameters, updates),
             optimizer=inner,
             best=jnp.where(better, state.parameters, state.best),
             slope=slope,
-            stalled=jnp.where(value < history[done], 0, state.stalled + 1),
-            run=Run(history.at[done + 1].set(jnp.where(better, value, history[done])), done + 1, slope <= tol**0.5),
+            stalled=jnp.where(value < history[done - 1], 0, state.stalled + 1),
+            run=Run(history.at[done].set(jnp.where(better, value, history[done - 1])), done + 1, slope <= tol**0.5),
         )
 
     def going(state: _State) -> Array:
@@ -73,10 +73,10 @@ def minimize(
 
     def from_start(q: Array) -> tuple[Array, Run]:
         start = _parameters(cones, q)
-        run = Run(jnp.full(max_iter + 1, function(start) + 1e-6), jnp.int32(0), jnp.array(False))
+        run = Run(jnp.full(max_iter, jnp.inf, q.dtype), jnp.int32(0), jnp.array(False))
         state = _State(start, optimizer.init(start), start, jnp.full((), jnp.inf, q.dtype), jnp.int32(0), run)
         end = lax.while_loop(going, advance, state)
-        return end.best, finished(end.run._replace(history=end.run.history.at[0].set(end.run.history[1])))
+        return end.best, finished(end.run)
 
     like = jnp.zeros(cones.allowed.shape, cones.scale.dtype)
     parameters, run = solution(jax.grad(function), lambda: best_of(from_start, begin()), like)

@@ -69,7 +69,7 @@ def _alternate(cones: Cones, begin: Callable[[], Array], tol: Array, max_iter: i
     copies = cones.allowed.shape[1]
     damping = epsilon(within) ** 0.5 * jnp.eye(copies, dtype=within.dtype)[None]
 
-    def step(x: Array, rate: Array | float = 1.0) -> Array:
+    def step(x: Array, rate: Array) -> Array:
         q = cones.orthonormal(cones.unpacked(x))
         z = cones.spread(q)
         vectors = _mcca_of(cones, z)[1]
@@ -82,11 +82,13 @@ def _alternate(cones: Cones, begin: Callable[[], Array], tol: Array, max_iter: i
         move = (residuals[:, None, :] * pull[layout.owner]).sum(2) * rate / curvature
         return cones.packed(cones.orthonormal(cones.nearest(cones.gradient_step(q, move))))
 
-    def search() -> tuple[Array, Run]:
-        feasible = jax.vmap(lambda q: cones.packed(cones.orthonormal(cones.nearest(q))))(begin())
-        return best_of(lambda x: descend(step, lambda x: _loss(cones, cones.unpacked(x)), x, tol, max_iter), feasible)
+    def loss(x: Array) -> Array:
+        return model.ndim - _mcca_of(cones, cones.spread(cones.unpacked(x)))[0].sum()
 
-    x, run = solution(lambda x: step(x) - x, search, jnp.zeros(cones.allowed.shape, within.dtype))
+    def search() -> tuple[Array, Run]:
+        return best_of(lambda q: descend(step, loss, cones.packed(q), tol, max_iter), begin())
+
+    x, run = solution(lambda x: step(x, jnp.ones((), x.dtype)) - x, search, jnp.zeros(cones.allowed.shape, within.dtype))
     return cones.rising(cones.unpacked(x)), run
 
 

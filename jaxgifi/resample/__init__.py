@@ -1,0 +1,1 @@
+"""Inference for any method: the bootstrap, permutation tests and the delta method."""

@@ -1,0 +1,142 @@
+"""The bootstrap. A replicate is the table of the same rows with other weights."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgifi.frames.checks import warn
+from jaxgifi.frames.output import Summary, dimensions, labelled
+from jaxgifi.linalg.precision import precise
+from jaxgifi.resample.refit import Method, Refit, refit, statistics
+from jaxgifi.simulate import study
+from jaxgifi.solvers.moments import moments
+from jaxgifi.tables.coding import listed
+from jaxgifi.tables.levels import whole
+from jaxgifi.tables.placement import to_host
+from jaxgifi.tables.table import pytree
+
+
+@pytree
+class Bootstrap:
+    """The result of `bootstrap`.
+
+    Attributes:
+        fit: The method on the data itself.
+        replicates: By name, such as "eigenvalues" or "quantifications", the fit's arrays in every
+            replicate, along a first axis. NaN marks a replicate that failed or a category that it lacks.
+    """
+
+    fit: Any
+    replicates: dict[str, np.ndarray]
+
+    @property
+    def standard_errors(self) -> dict[str, np.ndarray]:
+        """By name, the standard deviation over the replicates."""
+        return {
+            name: np.ma.filled(np.ma.masked_invalid(values).std(0, ddof=1), np.nan) for name, values in self.replicates.items()
+        }
+
+    def interval(self, name: str = "eigenvalues", level: float = 0.95, method: str = "corrected") -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper confidence limits of one array.
+
+        "percentile" takes quantiles of the replicates. "corrected" is Efron's bias-corrected version,
+        which matters because leading eigenvalues are biased upward.
+        """
+        from scipy.special import ndtr, ndtri
+
+        if name not in self.replicates:
+            raise ValueError(f"There are no replicates of {name!r}. Choose from {listed(self.replicates, 20)}.")
+        if not 0 < level < 1 or method not in ("corrected", "percentile"):
+            raise ValueError(f"level must be between 0 and 1, and method 'corrected' or 'percentile', not {level} and {method!r}.")
+        values = np.sort(self.replicates[name], axis=0)
+        count = np.maximum(np.isfinite(values).sum(0), 1)
+        below = ((values < np.asarray(statistics(self.fit)[name])).sum(0) + 0.5) / (count + 1)
+        shift = 2 * ndtri(below) * (method == "corrected")
+
+        def limit(tail: float) -> np.ndarray:
+            place = ndtr(shift + ndtri(tail)) * (count - 1)
+            low, high = (np.take_along_axis(values, np.asarray(f(place), int)[None], 0)[0] for f in (np.floor, np.ceil))
+            return np.asarray(low + place % 1 * (high - low))
+
+        return limit((1 - level) / 2), limit((1 + level) / 2)
+
+    def summary(self) -> Summary:
+        """The eigenvalues with their standard errors and 95% intervals."""
+        name = "eigenvalues" if "eigenvalues" in self.replicates else "spectrum"
+        columns = np.c_[getattr(self.fit, name), self.standard_errors[name], *self.interval(name)]
+        table = labelled(columns, dimensions(len(columns)), ["estimate", "standard_error", "2.5%", "97.5%"], ["dimension"])
+        return Summary(f"Bootstrap: {len(self.replicates[name])} replicates", {"Eigenvalues": table})
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def _resampled(key: Array, again: Refit) -> Array:
+    weights, n = again.weights, again.rows.length
+    if again.frequencies and (weights > 1).any():
+        return jax.random.multinomial(key, weights.sum(), jnp.asarray(weights / weights.sum()), dtype=weights.dtype)
+    drawn = jax.random.randint(key, (n,), 0, n, jnp.int32)
+    return jnp.zeros(n, weights.dtype).at[drawn].add(1) * weights
+
+
+def _scores(fit: Any) -> Any:
+    """The coefficients (K, p) of a fit's scores, or None if it has no axes."""
+    return fit._weights.sum(-3) if hasattr(fit, "x_weights") else fit._coefficients if hasattr(fit, "loss") else None
+
+
+def _aligned(found: dict[str, np.ndarray], fit: Any, congruence: np.ndarray) -> dict[str, np.ndarray]:
+    """The replicates with their axes put in the order and direction of the fit's. Eigenvalues keep their rank."""
+    from scipy.optimize import linear_sum_assignment
+
+    congruence = np.nan_to_num(congruence)
+    order = np.array([linear_sum_assignment(np.abs(c), maximize=True)[1] for c in congruence])
+    signs = np.where(np.take_along_axis(congruence, order[:, :, None], 2) < 0, -1, 1).mT
+    for name in found.keys() & fit._tables.keys():
+        found[name] = np.take_along_axis(found[name], order[:, None, :], 2) * (1 if name in fit._signless else signs)
+    return found
+
+
+def bootstrap(method: Method, data: Any, *, key: Any, replicates: int = 1000, sample_weight: Any = None, chunk_size: int | None = None, progress: bool = True) -> Bootstrap:
+    """Standard errors and intervals for any method, by resampling rows. Categories and knots stay those of the fit.
+
+    Args:
+        method: A method such as `jg.mca`, or `functools.partial(jg.princals, ndim=3)`. It is called
+            on the data once, and on a Table for the replicates.
+        data: What the method takes, in memory. For `cca` it is the list [x, y].
+        key: A JAX random key.
+        replicates: How many to draw.
+        sample_weight: Whole weights count cases, and cases are drawn. With any others, rows are drawn.
+        chunk_size, progress: As in `simulate.study`.
+
+    Example:
+        >>> boot = jg.bootstrap(jg.mca, survey, key=jax.random.key(0), replicates=100)
+        >>> boot.standard_errors["eigenvalues"].round(1)
+        array([0., 0.])
+    """
+    again = refit(method, data, sample_weight)
+    fit, layout = again.fit, again.fit._encoder.layout
+    chunk_size = chunk_size or max(1, min(128, 2**24 // (again.rows.length * len(layout.bases) + 16 * layout.size**2)))
+
+    @precise
+    def replicate(key: Array) -> tuple[dict[str, Array], Any, Array, Array]:
+        table = again.table(again.rows._replace(weights=_resampled(key, again)))
+        own = method(table)
+        congruence = None if _scores(fit) is None else _scores(fit).T @ moments(table).between @ _scores(own)
+        return statistics(own), congruence, own._encoder.mean, getattr(own, "converged", True)
+
+    with again.precision():
+        found, congruence, mean, converged = study(replicate, key=key, replicates=whole(replicates, "replicates", 2), chunk_size=chunk_size, progress=progress)
+    found = {name: values[(slice(None), *map(slice, np.shape(statistics(fit)[name])))] for name, values in found.items()}
+    found = found if congruence is None else _aligned(found, fit, congruence)
+    for name, variables in (("quantifications", layout.active), ("supplementary", layout.supplementary)):
+        if name in found:
+            found[name][((mean == 0) & layout.indicators)[:, layout.shown(variables)]] = np.nan
+    if failed := int((~converged).sum()):
+        warn(f"{failed} of {replicates} replicates did not converge or had a constant column. Raise max_iter, or merge rare categories.")
+    return Bootstrap(fit, to_host(dict(found)))

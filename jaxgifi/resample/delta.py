@@ -1,0 +1,71 @@
+"""Each row's influence, and the standard errors that follow from it, by differentiation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgifi.resample.refit import Method, Refit, refit, statistics
+from jaxgifi.tables.coding import listed
+
+Statistic = str | Callable[[Any], Array]
+
+
+def _derivatives(again: Refit, statistic: Statistic, summarize: Callable[[Array], Array]) -> np.ndarray:
+    """For each entry of the statistic, `summarize` of its gradient (n,) in the row weights."""
+    if isinstance(statistic, str) and statistic not in statistics(again.fit) and not hasattr(again.fit, statistic):
+        raise ValueError(f"The fit has no {statistic!r}. Choose from {listed(statistics(again.fit), 20)}, or pass a function.")
+
+    def of(fit: Any) -> Array:
+        return statistic(fit) if callable(statistic) else fit._array(statistic)
+
+    @jax.jit
+    def gradients(weights: Array) -> Array:
+        value, pull = jax.vjp(lambda weights: of(again.with_weights(weights)), weights)
+
+        def of_entry(entry: Array) -> Array:
+            return summarize(pull(jax.nn.one_hot(entry, value.size, dtype=value.dtype).reshape(value.shape))[0])
+
+        batch = max(1, min(value.size, 2**24 // (len(weights) + 16 * again.fit._encoder.layout.size**2)))
+        result = lax.map(of_entry, jnp.arange(-(-value.size // batch) * batch), batch_size=batch)[: value.size]
+        return result.reshape(*value.shape, *result.shape[1:])
+
+    with again.precision():
+        return np.array(gradients(again.weights))[tuple(map(slice, np.shape(of(again.fit))))]
+
+
+def influence(method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None) -> np.ndarray:
+    """The derivative (n, ...) of a statistic with respect to each row's weight.
+
+    Leaving out a row changes the statistic by about minus its influence. A row that does not count has 0.
+
+    Args:
+        method, data, sample_weight: As in `bootstrap`.
+        statistic: The name of one of the fit's arrays, or a JAX function of the fit.
+
+    Example:
+        >>> jg.influence(jg.mca, survey).shape
+        (944, 2)
+    """
+    again = refit(method, data, sample_weight)
+    counted = np.moveaxis(_derivatives(again, statistic, lambda gradient: gradient), -1, 0)
+    result = np.zeros((again.length, *counted.shape[1:]), counted.dtype)
+    result[again.positions] = counted
+    return result
+
+
+def standard_errors(method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None) -> np.ndarray:
+    """Delta-method standard errors of a statistic, with no resampling. It takes the arguments of `influence`.
+
+    They hold in large samples, for dimensions whose eigenvalues are well apart.
+
+    Example:
+        >>> jg.standard_errors(jg.mca, survey).round(2)
+        array([0.01, 0.01])
+    """
+    again = refit(method, data, sample_weight)
+    weights = again.weights if again.frequencies else again.weights**2
+    return _derivatives(again, statistic, lambda gradient: jnp.sqrt((weights * gradient**2).sum()))

@@ -1,0 +1,88 @@
+"""Permutation tests of the dimensions of a fit."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgifi.frames.output import Summary, dimensions, labelled
+from jaxgifi.linalg.blocks import Blocks, owners
+from jaxgifi.methods.cca import CCA
+from jaxgifi.resample.refit import Method, refit
+from jaxgifi.simulate import study
+from jaxgifi.solvers.cca import residual_correlations
+from jaxgifi.tables.layout import Layout
+from jaxgifi.tables.rows import Rows
+from jaxgifi.tables.table import pytree
+
+
+@pytree
+class PermutationTest:
+    """The result of `permutation_test`.
+
+    Attributes:
+        observed: (ndim,), the fit's eigenvalues, or the correlations of a CCA with no ridge.
+        null: (permutations, ndim), what each was compared with.
+        p_values: (ndim,), for the hypothesis that only the earlier dimensions are real. They never decrease.
+    """
+
+    observed: np.ndarray
+    null: np.ndarray
+    p_values: np.ndarray
+
+    def summary(self) -> Summary:
+        table = labelled(np.c_[self.observed, self.p_values], dimensions(len(self.observed)), ["observed", "p_value"], ["dimension"])
+        return Summary(f"Permutation test: {len(self.null)} permutations", {"Dimensions": table})
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def _shuffled(key: Array, rows: Rows, layout: Layout, sets: Blocks) -> Rows:
+    """The rows with each set but the first in an order of its own."""
+    orders = jax.vmap(lambda key: jax.random.permutation(key, rows.length))(jax.random.split(key, len(sets) - 1))
+    stay = jnp.arange(rows.length, dtype=orders.dtype)[None]
+    orders = jnp.concatenate([stay, orders, stay])[owners(sets, len(layout.bases))]
+    codes = jnp.take_along_axis(jnp.asarray(rows.codes), orders[np.array(layout.crisp, int)], axis=1)
+    return Rows(codes, tuple(jnp.asarray(x)[orders[j]] for j, x in zip(layout.dense, rows.numbers)))
+
+
+def permutation_test(method: Method, data: Any, *, key: Any, permutations: int = 999, chunk_size: int | None = None, progress: bool = True) -> PermutationTest:
+    """Test each dimension by shuffling the rows of the sets against each other.
+
+    Comparing eigenvalue s with eigenvalue s of shuffled data rejects far too often past the first.
+    So for `cca`, the earlier variates are removed and correlation s is compared with the largest that
+    is left. For other methods, eigenvalue s is compared with the first of the shuffled data, which
+    is exact for the first dimension and conservative after it.
+
+    Args:
+        method, data, key, chunk_size, progress: As in `bootstrap`. Rows cannot be weighted.
+        permutations: How many shuffles to draw.
+
+    Example:
+        >>> jg.permutation_test(jg.mca, survey, key=jax.random.key(0), permutations=99).p_values
+        array([0.01, 0.01])
+    """
+    again = refit(method, data, None)
+    fit, layout = again.fit, again.fit._encoder.layout
+    deflate = isinstance(fit, CCA) and not np.any(fit._ridge)
+    name = "eigenvalues" if hasattr(fit, "eigenvalues") else "spectrum"
+    chunk_size = chunk_size or max(1, min(128, 2**23 // (again.rows.length * layout.size + 16 * layout.size**2)))
+
+    def shuffle(key: Array) -> Array:
+        table = again.table(_shuffled(key, again.rows, layout, fit._sets))
+        if deflate:
+            return residual_correlations(table._unlabelled(), fit._weights, sets=fit._sets)
+        return getattr(method(table), name).max(keepdims=True)
+
+    with again.precision():
+        null = study(shuffle, key=key, replicates=permutations, chunk_size=chunk_size, progress=progress)
+    observed = np.asarray(fit.correlations if deflate else getattr(fit, name))
+    null = np.broadcast_to(null, (permutations, len(observed))).copy()
+    reached = ~(null < observed - np.finfo(null.dtype).eps ** 0.75)  # a tie, or a failed fit, counts against
+    return PermutationTest(observed, null, np.maximum.accumulate((1 + reached.sum(0)) / (1 + permutations)))

@@ -1,0 +1,183 @@
+"""Thin scikit-learn estimators. After `fit`, the attribute `result_` holds the full result."""
+
+from typing import Any, Self
+
+import numpy as np
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin
+    from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, column_or_1d, validate_data
+except ImportError as error:
+    raise ImportError("jaxgifi.sklearn needs scikit-learn. Install the extra jaxgifi[sklearn], or run: pip install scikit-learn") from error
+
+from jaxgifi.frames.columns import Frame, is_pandas
+from jaxgifi.frames.learning import levels_by_name
+from jaxgifi.methods.cca import cca
+from jaxgifi.methods.mca import mca
+from jaxgifi.methods.mcca import mcca
+from jaxgifi.methods.scaling import morals, princals
+from jaxgifi.tables.levels import Levels
+
+__all__ = ["CCA", "MCA", "MCCA", "Morals", "Princals"]
+
+
+class _Columns(BaseEstimator):
+    """An estimator whose input may hold categories, text and missing cells."""
+
+    result_: Any
+
+    def _read(self, X: Any, reset: bool) -> Any:
+        """DataFrames stay as they are, since their dtypes say what is ordered."""
+        if not reset:
+            check_is_fitted(self)
+        if not hasattr(X, "columns"):
+            X = check_array(X, dtype=None, ensure_all_finite="allow-nan", ensure_min_samples=1 + reset, ensure_min_features=1 + (reset and isinstance(self, TransformerMixin)))
+        return validate_data(self, X, reset=reset, skip_check_array=True)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+
+class _Scores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Columns):
+    unseen: str
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.result_.eigenvalues)
+
+    @property
+    def eigenvalues_(self) -> np.ndarray:
+        return np.asarray(self.result_.eigenvalues)
+
+    def transform(self, X: Any) -> np.ndarray:
+        """The standard object scores."""
+        X = self._read(X, reset=False)
+        return np.asarray(self.result_.transform(X, unseen=self.unseen))
+
+
+class MCA(_Scores):
+    """Multiple correspondence analysis. The arguments are those of `jaxgifi.mca` and of its `transform`.
+
+    Example:
+        >>> MCA(n_components=3).fit_transform(survey).shape
+        (944, 3)
+    """
+
+    def __init__(self, n_components: int = 2, *, levels: Levels = None, missing: str = "category", unseen: str = "error") -> None:
+        self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        self.result_ = mca(self._read(X, reset=True), self.n_components, levels=self.levels, sample_weight=sample_weight, missing=self.missing)
+        return self
+
+
+class Princals(_Scores):
+    """Nonlinear PCA. The arguments are those of `jaxgifi.princals` and of its `transform`.
+
+    Example:
+        >>> Princals().fit_transform(survey).shape
+        (944, 2)
+    """
+
+    def __init__(self, n_components: int = 2, *, levels: Levels = None, missing: str = "category", unseen: str = "error", starts: int = 6, tol: float | None = None, max_iter: int = 2000) -> None:
+        self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
+        self.starts, self.tol, self.max_iter = starts, tol, max_iter
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        self.result_ = princals(self._read(X, reset=True), self.n_components, levels=self.levels, sample_weight=sample_weight, missing=self.missing, starts=self.starts, tol=self.tol, max_iter=self.max_iter)
+        self.n_iter_ = int(self.result_.iterations)
+        return self
+
+
+class MCCA(_Scores):
+    """Multiset CCA of one table whose columns `sets` groups, by name or position. By default each is its own set.
+
+    Example:
+        >>> MCCA(sets=[[0, 1], [2, 3], [4, 5]]).fit_transform(survey).shape
+        (944, 2)
+    """
+
+    def __init__(self, n_components: int = 2, *, sets: Any = None, ridge: Any = 0.0, levels: Levels = "numeric", missing: str = "category", unseen: str = "error") -> None:
+        self.n_components, self.sets, self.ridge = n_components, sets, ridge
+        self.levels, self.missing, self.unseen = levels, missing, unseen
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        X = self._read(X, reset=True)
+        names = Frame(X).names
+        sets = self.sets and [[names[c] if c not in names and c in range(len(names)) else c for c in s] for s in self.sets]
+        self.result_ = mcca(X, self.n_components, sets=sets, ridge=self.ridge, levels=self.levels, sample_weight=sample_weight, missing=self.missing)
+        return self
+
+
+def _target(estimator: Any, y: Any) -> Any:
+    if y is None:
+        raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
+    return y
+
+
+class CCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, BaseEstimator):
+    """Canonical correlation analysis of X and y. `n_components=None` keeps all pairs, and `score` is the R2 of `predict`.
+
+    Example:
+        >>> numbers = jg.datasets.anes96(labels=False)
+        >>> CCA().fit(numbers[["age", "educ"]], numbers[["PID", "income"]]).correlations_.shape
+        (2,)
+    """
+
+    def __init__(self, n_components: int | None = None, *, ridge: Any = 0.0) -> None:
+        self.n_components, self.ridge = n_components, ridge
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        X, y = validate_data(self, X, _target(self, y), multi_output=True, y_numeric=True, ensure_min_samples=2)
+        self.result_ = cca(X, y, self.n_components, ridge=self.ridge, sample_weight=sample_weight)
+        self.correlations_, self._flat = self.result_.correlations, y.ndim == 1
+        self._n_features_out = len(self.correlations_)
+        return self
+
+    def transform(self, X: Any, y: Any = None) -> Any:
+        """The variates of X, or with `y` those of both."""
+        check_is_fitted(self)
+        return self.result_.transform(validate_data(self, X, reset=False), None if y is None else np.asarray(y))
+
+    def predict(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        predicted = np.asarray(self.result_.predict(validate_data(self, X, reset=False)))
+        return predicted[:, 0] if self._flat else predicted
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+class Morals(RegressorMixin, _Columns):
+    """Regression with optimal scaling. `levels` is for the columns of X, and `response_level` for y.
+
+    Example:
+        >>> Morals().fit(survey.drop(columns="PID"), survey["PID"]).result_.r2.round(3)
+        np.float64(0.539)
+    """
+
+    def __init__(self, *, levels: Levels = None, response_level: Any = None, missing: str = "category", unseen: str = "error", starts: int = 6, tol: float | None = None, max_iter: int = 2000) -> None:
+        self.levels, self.response_level, self.missing, self.unseen = levels, response_level, missing, unseen
+        self.starts, self.tol, self.max_iter = starts, tol, max_iter
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        frame = Frame(self._read(X, reset=True))
+        y = y.array if is_pandas(y, "Series") and y.dtype.name == "category" else column_or_1d(_target(self, y), warn=True)
+        check_consistent_length(frame.native, y)
+        if y.dtype.kind == "f":
+            check_array(y, ensure_2d=False, input_name="y")
+        response = "(response)"
+        data = {name: frame.raw(name) for name in frame.names} | {response: y}
+        levels = levels_by_name(self.levels, frame.names, frame.names) | {response: self.response_level}
+        self.result_ = morals(data, response, levels=levels, sample_weight=sample_weight, missing=self.missing, starts=self.starts, tol=self.tol, max_iter=self.max_iter)
+        self.n_iter_ = int(self.result_.iterations)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The response on its own scale."""
+        X = self._read(X, reset=False)
+        return np.asarray(self.result_.predict(X, unseen=self.unseen))
