@@ -14,6 +14,7 @@ from jaxgifi.linalg.blocks import consecutive, padded
 from jaxgifi.linalg.precision import compiled
 from jaxgifi.linalg.spectral import inverse_root
 from jaxgifi.methods.problem import read_key
+from jaxgifi.methods.replication import keys_of, replicate
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.levels import whole
 from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, run, to_host, together, traced
@@ -126,16 +127,5 @@ def study(experiment: Callable[[Array], Any], *, key: Any, replicates: int, chun
         >>> jg.simulate.study(experiment, key=jax.random.key(0), replicates=50).shape
         (50, 2)
     """
-    from tqdm.auto import tqdm
-
-    replicates, key = whole(replicates, "replicates"), read_key(key)
-    if key is None or traced(key):
-        raise TypeError("key must be a concrete JAX random key: studies run on the host, outside jit.")
-    chunks = -(-replicates // whole(chunk_size, "chunk_size"))
-    length, parts = -(-replicates // chunks), []
-    run_chunk = jax.jit(jax.vmap(lambda number: experiment(jax.random.fold_in(key, number))))
-    with tqdm(total=replicates, delay=2, leave=False, disable=not progress) as bar:
-        for start in range(0, replicates, length):
-            parts.append(to_host(run_chunk(np.arange(start, start + length, dtype=np.uint32))))
-            bar.update(min(length, replicates - start))
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:replicates], *parts)
+    run_chunk = jax.jit(lambda key, numbers: jax.vmap(experiment)(keys_of(key, numbers)))
+    return replicate(run_chunk, key, whole(replicates, "replicates"), chunk_size, progress)

@@ -1,5 +1,6 @@
 """The bootstrap. A replicate is the table of the same rows with other weights."""
 
+import functools
 from typing import Any
 
 import jax
@@ -9,9 +10,11 @@ from jax import Array
 
 from jaxgifi.frames.checks import warn
 from jaxgifi.frames.output import Summary, dimensions, labelled
-from jaxgifi.linalg.precision import precise
-from jaxgifi.resample.refit import Method, Refit, refit, statistics
-from jaxgifi.simulate import study
+from jaxgifi.linalg.precision import compiled
+from jaxgifi.resample.refit import Method, refit, statistics, table_like
+from jaxgifi.methods.replication import keys_of, replicate
+from jaxgifi.tables.rows import Rows
+from jaxgifi.tables.scoring import Encoder
 from jaxgifi.solvers.moments import moments
 from jaxgifi.tables.coding import listed
 from jaxgifi.tables.levels import whole
@@ -77,12 +80,22 @@ class Bootstrap:
         return self.summary()._repr_html_()
 
 
-def _resampled(key: Array, again: Refit) -> Array:
-    weights, n = again.weights, again.rows.length
-    if again.frequencies and (weights > 1).any():
-        return jax.random.multinomial(key, weights.sum(), jnp.asarray(weights / weights.sum()), dtype=weights.dtype)
-    drawn = jax.random.randint(key, (n,), 0, n, jnp.int32)
-    return jnp.zeros(n, weights.dtype).at[drawn].add(1) * weights
+@compiled("method", "cases")
+def _replicates(key: Array, numbers: Array, encoder: Encoder, rows: Rows, scores: Any, method: Method, cases: bool) -> Any:
+    """For each replicate: its statistics, the covariances of the fit's scores with its own, its means and its success."""
+    weights, n = jnp.asarray(rows.weights), rows.length
+
+    def one(key: Array) -> tuple[dict[str, Array], Any, Array, Any]:
+        if cases:
+            drawn = jax.random.multinomial(key, weights.sum(), weights / weights.sum(), dtype=weights.dtype)
+        else:
+            drawn = jnp.zeros_like(weights).at[jax.random.randint(key, (n,), 0, n, jnp.int32)].add(1) * weights
+        table = table_like(encoder, rows._replace(weights=drawn))
+        own = method(table)
+        congruence = None if scores is None else scores.T @ moments(table).between @ _scores(own)
+        return statistics(own), congruence, own._encoder.mean, getattr(own, "converged", True)
+
+    return jax.vmap(one)(keys_of(key, numbers))
 
 
 def _scores(fit: Any) -> Any:
@@ -122,16 +135,10 @@ def bootstrap(method: Method, data: Any, *, key: Any, replicates: int = 1000, sa
     again = refit(method, data, sample_weight)
     fit, layout = again.fit, again.fit._encoder.layout
     chunk_size = chunk_size or max(1, min(128, 2**24 // (again.rows.length * len(layout.bases) + 16 * layout.size**2)))
-
-    @precise
-    def replicate(key: Array) -> tuple[dict[str, Array], Any, Array, Array]:
-        table = again.table(again.rows._replace(weights=_resampled(key, again)))
-        own = method(table)
-        congruence = None if _scores(fit) is None else _scores(fit).T @ moments(table).between @ _scores(own)
-        return statistics(own), congruence, own._encoder.mean, getattr(own, "converged", True)
-
+    rows, cases = again.rows._replace(weights=again.weights), again.frequencies and bool((again.weights > 1).any())
+    run_chunk = functools.partial(_replicates, encoder=fit._encoder, rows=rows, scores=_scores(fit), method=again.method, cases=cases)
     with again.precision():
-        found, congruence, mean, converged = study(replicate, key=key, replicates=whole(replicates, "replicates", 2), chunk_size=chunk_size, progress=progress)
+        found, congruence, mean, converged = replicate(run_chunk, key, whole(replicates, "replicates", 2), chunk_size, progress)
     found = {name: values[(slice(None), *map(slice, np.shape(statistics(fit)[name])))] for name, values in found.items()}
     found = found if congruence is None else _aligned(found, fit, congruence)
     for name, variables in (("quantifications", layout.active), ("supplementary", layout.supplementary)):

@@ -1,5 +1,6 @@
 """Permutation tests of the dimensions of a fit."""
 
+import functools
 from typing import Any
 
 import jax
@@ -10,8 +11,11 @@ from jax import Array
 from jaxgifi.frames.output import Summary, dimensions, labelled
 from jaxgifi.linalg.blocks import Blocks, owners
 from jaxgifi.methods.cca import CCA
-from jaxgifi.resample.refit import Method, refit
-from jaxgifi.simulate import study
+from jaxgifi.resample.refit import Method, refit, table_like
+from jaxgifi.methods.replication import keys_of, replicate
+from jaxgifi.linalg.precision import compiled
+from jaxgifi.tables.levels import whole
+from jaxgifi.tables.scoring import Encoder
 from jaxgifi.solvers.cca import residual_correlations
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.rows import Rows
@@ -52,6 +56,23 @@ def _shuffled(key: Array, rows: Rows, layout: Layout, sets: Blocks) -> Rows:
     return Rows(codes, tuple(jnp.asarray(x)[orders[j]] for j, x in zip(layout.dense, rows.numbers)))
 
 
+def _eigenvalues(fit: Any) -> Any:
+    return fit.eigenvalues if hasattr(fit, "eigenvalues") else fit.spectrum
+
+
+@compiled("method", "sets")
+def _null(key: Array, numbers: Array, encoder: Encoder, rows: Rows, weights: Array | None, method: Method, sets: Blocks) -> Array:
+    """For each shuffle its first eigenvalue or, given the `weights` of a CCA, its residual correlations."""
+
+    def one(key: Array) -> Array:
+        table = table_like(encoder, _shuffled(key, rows, encoder.layout, sets))
+        if weights is not None:
+            return residual_correlations(table._unlabelled(), weights, sets=sets)
+        return _eigenvalues(method(table)).max(keepdims=True)
+
+    return jax.vmap(one)(keys_of(key, numbers))
+
+
 def permutation_test(method: Method, data: Any, *, key: Any, permutations: int = 999, chunk_size: int | None = None, progress: bool = True) -> PermutationTest:
     """Test each dimension by shuffling the rows of the sets against each other.
 
@@ -71,18 +92,13 @@ def permutation_test(method: Method, data: Any, *, key: Any, permutations: int =
     again = refit(method, data, None)
     fit, layout = again.fit, again.fit._encoder.layout
     deflate = isinstance(fit, CCA) and not np.any(fit._ridge)
-    name = "eigenvalues" if hasattr(fit, "eigenvalues") else "spectrum"
     chunk_size = chunk_size or max(1, min(128, 2**23 // (again.rows.length * layout.size + 16 * layout.size**2)))
 
-    def shuffle(key: Array) -> Array:
-        table = again.table(_shuffled(key, again.rows, layout, fit._sets))
-        if deflate:
-            return residual_correlations(table._unlabelled(), fit._weights, sets=fit._sets)
-        return getattr(method(table), name).max(keepdims=True)
-
+    weights = fit._weights if deflate else None
+    run_chunk = functools.partial(_null, encoder=fit._encoder, rows=again.rows, weights=weights, method=again.method, sets=fit._sets)
     with again.precision():
-        null = study(shuffle, key=key, replicates=permutations, chunk_size=chunk_size, progress=progress)
-    observed = np.asarray(fit.correlations if deflate else getattr(fit, name))
+        null = replicate(run_chunk, key, whole(permutations, "permutations"), chunk_size, progress)
+    observed = np.asarray(fit.correlations if deflate else _eigenvalues(fit))
     null = np.broadcast_to(null, (permutations, len(observed))).copy()
     reached = ~(null < observed - np.finfo(null.dtype).eps ** 0.75)  # a tie, or a failed fit, counts against
     return PermutationTest(observed, null, np.maximum.accumulate((1 + reached.sum(0)) / (1 + permutations)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,9 +14,15 @@ from jaxgifi.methods.fit import Result
 from jaxgifi.methods.tables import is_stream, table_of
 from jaxgifi.tables.placement import AnyArray, host_precision, on_host
 from jaxgifi.tables.rows import Rows
+from jaxgifi.tables.scoring import Encoder
 from jaxgifi.tables.table import Table
 
 Method = Callable[..., Any]
+
+
+def table_like(encoder: Encoder, rows: Rows) -> Table:
+    """The table of rows that are coded as a fit's were."""
+    return table_of(Coded(rows, encoder.knots, encoder.layout, encoder.coding))
 
 
 class Refit(NamedTuple):
@@ -27,12 +34,8 @@ class Refit(NamedTuple):
     positions: np.ndarray
     length: int
 
-    def table(self, rows: Rows) -> Table:
-        encoder = self.fit._encoder
-        return table_of(Coded(rows, encoder.knots, encoder.layout, encoder.coding))
-
     def with_weights(self, weights: AnyArray) -> Any:
-        return self.method(self.table(self.rows._replace(weights=weights)))
+        return self.method(table_like(self.fit._encoder, self.rows._replace(weights=weights)))
 
     @property
     def weights(self) -> np.ndarray:
@@ -59,6 +62,9 @@ def refit(method: Method, data: Any, sample_weight: Any) -> Refit:
     counted = np.ones(rows.length) if rows.weights is None else np.asarray(rows.weights, float)
     if not np.isclose(counted.sum(), float(encoder.total), rtol=1e-4):
         raise ValueError("The method weights or drops rows of its own accord. Give sample_weight= to this function instead.")
+    # Replicates are compiled once for each method. A user's function may read values that change, so it is new each time.
+    if not getattr(getattr(method, "func", method), "__module__", "").startswith("jaxgifi."):
+        method = functools.partial(method)
     positions = np.flatnonzero(counted)
     return Refit(method, fit, rows._replace(valid=None).part(positions if len(positions) < rows.length else slice(None)), positions, rows.length)
 

@@ -1,0 +1,115 @@
+"""The speed targets: ratios to peers and baselines, from the user's input to checked results."""
+
+import subprocess
+import sys
+import time
+
+import jax
+import numpy as np
+import pandas as pd
+
+import jaxgifi as jg
+from bench import baselines
+from bench.measure import agree, codes, measure, ratio, survey
+
+
+def _codes_of(data: pd.DataFrame) -> np.ndarray:
+    return np.stack([data[name].cat.codes for name in data])
+
+
+def mca() -> None:
+    """A DataFrame of 1,000,000 rows and 20 categoricals of 10 categories."""
+    import prince
+
+    data = survey(10**6, [10] * 20)
+    ours = measure(f"jaxgifi on {jax.default_backend()}", lambda: jg.mca(data), 9)
+    plain = measure("NumPy bincount and eigh", lambda: baselines.mca(_codes_of(data), 10), 2)
+    read = measure("reading the codes", lambda: _codes_of(data).max())
+    peer = measure("prince", lambda: prince.MCA(2, random_state=0).fit(data).eigenvalues_, 0)
+    agree(ours.result.eigenvalues, plain.result)
+    agree(ours.result.eigenvalues, peer.result, 1e-3)  # prince uses a randomized SVD
+    ratio("times faster than prince", peer.seconds / ours.seconds, least=100)
+    ratio("times faster than NumPy", plain.seconds / ours.seconds, least=4)
+    ratio("extra MB", ours.megabytes, most=300)
+    ratio("aim: times the reading", ours.seconds / read.seconds, most=3)
+
+
+def mcca() -> None:
+    """1,000,000 rows, 3 sets of 30, float64."""
+    from cca_zoo.linear import MCCA
+
+    rng = np.random.default_rng(0)
+    traits = rng.normal(size=(10**6, 2)) * [0.3, 0.2]
+    sets = [traits @ rng.normal(size=(2, 30)) + rng.normal(size=(10**6, 30)) for _ in range(3)]
+    ours, joined = measure("jaxgifi", lambda: jg.mcca(sets), 3), np.hstack(sets)
+    bare = measure("the bare product X'X", lambda: joined.T @ joined, 3)
+    peer = measure("cca-zoo", lambda: MCCA(2).fit(sets), 0)
+    theirs = peer.result.transform([x[:1000] for x in sets])[0]
+    agree(np.abs(np.diag(np.corrcoef(theirs.T, (sets[0][:1000] @ ours.result.weights[0]).T), 2)), 1)
+    ratio("times faster than cca-zoo", peer.seconds / ours.seconds, least=3)
+    ratio("aim: times the bare product", ours.seconds / bare.seconds, most=1.5)
+
+
+def princals() -> None:
+    """Ordinal princals on the MCA data."""
+    data = survey(10**6, [10] * 20)
+    own, ours = measure("jaxgifi mca", lambda: jg.mca(data), 9), measure("jaxgifi princals", lambda: jg.princals(data), 9)
+    plain = measure("row-wise NumPy ALS, one start", lambda: baselines.princals(_codes_of(data), 10), 0)
+    agree(ours.result.loss, plain.result, 1e-6)
+    ratio("times our mca", ours.seconds / own.seconds, most=2)
+
+
+def kpl() -> None:
+    """10,000 rows, 25 variables of 8 categories, both to a step of 1e-8."""
+    normal = np.asarray(jg.simulate.discrete_normal(jax.random.key(0), 10_000, 0.75 + 0.25 * np.eye(25), np.arange(-3, 4)))
+    ours = measure("jaxgifi", lambda: jg.kpl(normal, tol=1e-8))
+    plain = measure("one rotation at a time in NumPy", lambda: baselines.kpl(normal.T, 8, 1e-8), 1)
+    agree(ours.result.ssq, plain.result, 1e-6)
+    ratio("times faster than NumPy", plain.seconds / ours.seconds, least=20)
+
+
+def simulation() -> None:
+    """2,000 MCAs of 1,000 rows, 4 variables of 5 categories, in float32. prince runs 100, and is scaled up."""
+    import prince
+
+    samples = codes(2000 * 1000, [5] * 4).reshape(4, 2000, 1000).transpose(1, 2, 0).astype(np.int32)
+    fits = jax.jit(jax.vmap(lambda sample: jg.mca(sample, sizes=(5,) * 4).eigenvalues))
+    ours = measure("jaxgifi under jit(vmap)", lambda: fits(samples))
+    plain = measure("a NumPy loop", lambda: [baselines.mca(sample.T, 5) for sample in samples], 3)
+    frames = [pd.DataFrame(sample).astype("category") for sample in samples[:100]]
+    peer = measure("a prince loop of 100", lambda: [prince.MCA(2).fit(frame).eigenvalues_ for frame in frames], 0)
+    agree(ours.result, plain.result, 1e-5)
+    agree(ours.result[:100], peer.result, 1e-3)
+    ratio("times faster than prince", 20 * peer.seconds / ours.seconds, least=100)
+    ratio("times faster than NumPy", plain.seconds / ours.seconds, least=2)
+
+
+def startup() -> None:
+    """A new process: import, then a first MCA of anes96. The best of three."""
+    read = f"pandas.read_csv({jg.datasets.__path__[0] + '/anes96.csv'!r}).iloc[:, 1:6].astype('category')"
+    fits = {"jaxgifi": f"jaxgifi.mca({read}).eigenvalues", "prince": f"prince.MCA(2).fit({read}).eigenvalues_"}
+    times, answers = {name: [] for name in fits}, []
+    for _ in range(3):
+        for name, fit in fits.items():
+            start = time.perf_counter()
+            answers.append(float(subprocess.check_output([sys.executable, "-c", f"import pandas, {name}; print({fit}[0])"])))
+            times[name].append(time.perf_counter() - start)
+    print("  " + ", ".join(f"{name} {min(seconds):.2f} s" for name, seconds in times.items()))
+    agree(answers, answers[0], 1e-3)
+    ratio("times prince", min(times["jaxgifi"]) / min(times["prince"]), most=1.5)
+
+
+def gradient() -> None:
+    """mcca_loss of 3 sets of 64 columns and 4,096 rows, in float32."""
+    sets = list(jax.random.normal(jax.random.key(0), (3, 4096, 64)))
+
+    def loss(sets: list[jax.Array]) -> jax.Array:
+        return jg.mcca_loss(sets, 8, ridge=1e-3)
+
+    alone, with_gradient = jax.jit(loss), jax.jit(jax.value_and_grad(loss))
+    value, both = measure("value", lambda: alone(sets), 30), measure("value and gradient", lambda: with_gradient(sets), 30)
+    agree(value.result, both.result[0], 1e-4)
+    ratio("times the value alone", both.seconds / value.seconds, most=3)
+
+
+CASES = {case.__name__: case for case in (mca, mcca, princals, kpl, simulation, startup, gradient)}

@@ -1,0 +1,32 @@
+"""Running a random experiment many times, in chunks of bounded memory."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxgifi.methods.problem import read_key
+from jaxgifi.tables.levels import whole
+from jaxgifi.tables.placement import to_host, traced
+
+
+def keys_of(key: jax.Array, numbers: jax.Array) -> jax.Array:
+    """The keys of the replicates with these numbers, whichever chunk they are in."""
+    return jax.vmap(lambda number: jax.random.fold_in(key, number))(numbers)
+
+
+def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_size: int, progress: bool) -> Any:
+    """Call `run_chunk(key, numbers)` on chunks of one length, and join the results on the host."""
+    from tqdm.auto import tqdm
+
+    key = read_key(key)
+    if key is None or traced(key):
+        raise TypeError("key must be a concrete JAX random key: replicates are run from the host, outside jit.")
+    chunks = -(-count // whole(chunk_size, "chunk_size"))
+    length, parts = -(-count // chunks), []
+    with tqdm(total=count, delay=2, leave=False, disable=not progress) as bar:
+        for start in range(0, count, length):
+            parts.append(to_host(run_chunk(key, np.arange(start, start + length, dtype=np.uint32))))
+            bar.update(min(length, count - start))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)

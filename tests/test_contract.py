@@ -1,0 +1,107 @@
+"""Every method under every transformation of JAX, with strict promotion."""
+
+import functools
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxgifi as jg
+from tests.data import CODES, close
+
+N, SIZES = 300, (3, 4, 3)
+ROWS = np.stack([np.digitize(CODES[:N, j], cuts) for j, cuts in [(1, [3, 5]), (2, [1, 2, 4]), (4, [2, 5])]], axis=1).astype(np.int32)
+rng = np.random.default_rng(0)
+X = rng.normal(size=(N, 7)) + rng.normal(size=(N, 2)) @ rng.normal(size=(2, 7))
+WEIGHTS, DIRECTION = rng.uniform(0.5, 1.5, N), rng.normal(size=N)
+
+
+def sets(w):
+    """Numbers that move with the weights, so that one derivative covers both."""
+    x = X.astype(w.dtype) * w[:, None]
+    return [x[:, :2], x[:, 2:4], x[:, 4:]]
+
+
+def coded(method, *arguments, **keywords):
+    return lambda w: method(ROWS, *arguments, sizes=SIZES, sample_weight=w, **keywords)
+
+
+def scaled(fit):
+    return fit.loss, fit.eigenvalues, fit.quantify(ROWS[:3]), fit.transform(ROWS[:3])
+
+
+METHODS = {
+    "mca": (coded(jg.mca), lambda f: (f.eigenvalues, f.quantifications, f.contributions, f.v_test, f.transform(ROWS[:3]))),
+    "mcca": (lambda w: jg.mcca(sets(w), ridge=w[0] / 9, sample_weight=w), lambda f: (f.eigenvalues, *f.weights, f.transform([X[:3, :2], X[:3, 2:4], X[:3, 4:]]))),
+    "cca": (lambda w: jg.cca(*sets(w)[1:], sample_weight=w), lambda f: (f.correlations, f.x_weights, f.y_weights, f.predict(X[:3, 2:4]))),
+    "mcca_loss": (lambda w: jg.mcca_loss(sets(w), ridge=w[0] / 9, sample_weight=w), lambda loss: (loss,)),
+    "meet_loss": (lambda w: jg.meet_loss(sets(w)[0] / 9, sets(w)[1:2], [np.eye(2) / 9], sample_weight=w), lambda loss: (loss,)),
+    "pairwise": (coded(jg.pairwise), lambda f: (f.matrix, f.spectrum)),
+    "kpl": (coded(jg.kpl), lambda f: (f.ssq, f.spectrum, f.select((0, 0)).quantifications)),
+    "orthogonal_gcca": (lambda w: jg.orthogonal_gcca(sets(w), starts=2), lambda f: (f.loss, *f.weights)),
+    "primals": (coded(jg.primals), scaled),
+    "princals": (coded(jg.princals, 1, starts=2), scaled),
+    "homals": (coded(jg.homals, starts=1), scaled),
+    "overals": (coded(jg.overals, [[0, 1], [2]], 1, starts=2), scaled),
+    "morals": (coded(jg.morals, 2, starts=2), lambda f: (f.r2, f.coefficients)),
+    "aspect": (coded(jg.aspect, jg.criteria.correlation_sum(2), starts=1), lambda f: (f.value, f.correlations)),
+}
+
+
+def probe(name, w):
+    """One number that depends on all the outputs."""
+    method, outputs = METHODS[name]
+    flat = jnp.concatenate([jnp.ravel(part) for part in outputs(method(w))])
+    return (flat * np.cos(np.arange(len(flat))).astype(w.dtype)).sum()
+
+
+@pytest.fixture
+def strict():
+    with jax.enable_x64(True), jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
+        yield
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_transformations_agree_with_eager_and_with_differences(name, strict, compilations):
+    function, h = functools.partial(probe, name), 1e-5
+    values = [function(WEIGHTS)]
+    with compilations() as count:
+        values += [function(WEIGHTS + step * DIRECTION) for step in (h, -h)]
+    assert not count
+    slope = (values[1] - values[2]) / (2 * h)
+
+    # Compiling is what takes the time, so one program holds jvp, grad and vmap(grad).
+    @jax.jit
+    @jax.vmap
+    def transformed(w):
+        value, forward = jax.linearize(function, w)
+        return value, forward(DIRECTION), jax.linear_transpose(forward, w)(1.0)[0] @ DIRECTION
+
+    value, forward, reverse = transformed(np.stack([WEIGHTS, WEIGHTS + h * DIRECTION]))
+    close(value, values[:2], 1e-9)
+    close([forward[0], reverse[0]], [slope, slope], 1e-6)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_float32_stays_float32_and_lowers_for_cuda(name, strict):
+    w = jax.ShapeDtypeStruct((N,), jnp.float32)
+
+    def both(w):
+        return METHODS[name][0](w), jax.value_and_grad(functools.partial(probe, name))(w)
+
+    exported = jax.export.export(jax.jit(lambda w: jax.tree.leaves(both(w))), platforms=["cuda"])(w)
+    assert {aval.dtype for aval in exported.out_avals if jnp.issubdtype(aval.dtype, jnp.floating)} == {np.dtype("float32")}
+    text = exported.mlir_module()
+    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line and re.search(r"f(32|64)>", line)]
+    assert products and [line for line in products if "HIGHEST" not in line] == []
+    assert "callback" not in re.sub(r"#loc.*", "", text)
+
+
+@pytest.mark.parametrize("method", [jg.mca, jg.kpl, jg.princals])
+def test_the_program_does_not_grow_with_the_variables(method):
+    def length(m):
+        return len(str(jax.make_jaxpr(lambda c: method(c, sizes=(4,) * m))(jnp.zeros((999, m), jnp.int32))).split(" = "))
+
+    assert length(36) <= 1.02 * length(12)

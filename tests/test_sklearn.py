@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import jaxgifi as jg
+from jaxgifi.sklearn import CCA, MCA, MCCA, Morals, Princals
+from tests.data import ANES, SURVEY, close
+
+CANNOT_APPLY = {}
+
+
+# The checks feed measurements, which are binned or taken as numbers here. Their tiny samples draw our warnings.
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks(
+    [MCA(1, levels=jg.Spline(1, 0)), MCCA(1), CCA(1), Princals(1, levels="numeric", starts=1), Morals(levels="numeric", response_level="numeric", starts=1)],
+    expected_failed_checks=lambda estimator: CANNOT_APPLY.get(type(estimator).__name__, {}),
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+def test_pipelines_search_and_output():
+    data = SURVEY[["selfLR", "PID"]]
+    search = GridSearchCV(make_pipeline(MCA(), LogisticRegression()), {"mca__n_components": [1, 2]}, cv=2)
+    assert search.fit(data, ANES.vote).best_score_ > 0.85
+    scores = clone(MCA()).set_output(transform="pandas").fit_transform(SURVEY)
+    assert list(scores) == ["mca0", "mca1"]
+    close(scores, jg.mca(SURVEY).transform(SURVEY))
+    x = SURVEY.drop(columns="PID")
+    assert np.corrcoef(Morals().fit(x, SURVEY.PID).predict(x), SURVEY.PID)[0, 1] > 0.65
