@@ -1,10 +1,13 @@
 """Settings for all tests, and the names that examples in docstrings use."""
 
 import os
+from importlib.metadata import version
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests spend their time compiling small programs, which need no optimization.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+_QUICK = ["backend_optimization_level=0", "llvm_disable_expensive_passes=true", "cpu_parallel_codegen_split_count=1"]
+_QUICK += ["cpu_use_fusion_emitters=false"] * version("jaxlib").startswith("0.10.")
+os.environ.setdefault("XLA_FLAGS", " ".join(f"--xla_{flag}" for flag in _QUICK))
 
 import jax
 import jax.numpy as jnp

@@ -11,6 +11,8 @@ from jaxgifi.linalg.precision import epsilon
 
 Objective = Callable[[Array], Array]
 
+_NEAR = 0.02  # momentum waits for steps this small, so that it does not change which optimum is reached
+
 
 class Run(NamedTuple):
     """How a search ended. `history` (max_iter,) has the objective after each iteration, and then the last again."""
@@ -35,13 +37,14 @@ def finished(run: Run) -> Run:
 
 
 def descend(
-    step: Callable[[Array, Array], Array], objective: Objective, start: Array, tol: Array, max_iter: int
+    step: Callable[[Array, Array], Array], objective: Objective, start: Array, tol: Array, max_iter: int, safe: bool = True
 ) -> tuple[Array, Run]:
     """Repeat `step(point, rate)` until it moves no entry by more than `tol` times the rate.
 
     `step` must return a feasible point from any point near the feasible set. It is taken from a
     point extrapolated by Nesterov's rule. If that raises the objective the result is discarded and
-    the momentum dropped; if a plain step does, the rate, which starts at 1, is halved.
+    the momentum dropped. A `safe` step cannot raise it without momentum, and keeps the rate 1. For
+    any other, each discarded step also lowers the rate.
     """
 
     def advance(state: _State) -> _State:
@@ -50,20 +53,23 @@ def descend(
         candidate = step(ahead, state.rate)
         value, before = objective(candidate), history[done - 1]  # infinite at first
         better = value <= before + 32 * epsilon(value) * (1 + jnp.abs(before))
+        better |= safe & (state.streak == 0)
         velocity = candidate - state.point
         aligned = (velocity * (candidate - ahead)).sum() > 0
-        settled = jnp.abs(candidate - ahead).max() <= tol * state.rate
+        change = jnp.abs(candidate - ahead).max()
+        settled = change <= tol * state.rate
         history = history.at[done].set(jnp.where(better, jnp.minimum(value, before), before))
         return _State(
             point=jnp.where(better, candidate, state.point),
             velocity=jnp.where(better, velocity, 0),
-            streak=jnp.where(better & aligned & (done > 0), state.streak + 1, 0),
-            rate=jnp.where(better | (state.streak > 0), state.rate, state.rate / 2),
+            streak=jnp.where(better & aligned & (change < _NEAR), state.streak + 1, 0),
+            rate=jnp.where(better | safe, state.rate, 0.7 * state.rate),
             run=Run(history, done + 1, settled & jnp.isfinite(value)),
         )
 
     def going(state: _State) -> Array:
-        return ~state.run.converged & (state.run.iterations < max_iter) & (state.rate > 1e-6)
+        sound = (state.rate > 1e-9) & jnp.isfinite(state.point).all()
+        return sound & ~state.run.converged & (state.run.iterations < max_iter)
 
     run = Run(jnp.full(max_iter, jnp.inf, start.dtype), jnp.int32(0), jnp.array(False))
     zero = jnp.zeros((), start.dtype)

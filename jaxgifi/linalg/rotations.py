@@ -11,14 +11,14 @@ def sweep(rows: Array, diagonal: Array, first: Array, end: Array) -> Array:
 
     `rows` and the mask `diagonal` are (w, c). A rotation changes the terms of its own two rows
     only, so all the disjoint pairs of a round turn at once, each by its best angle: in round r,
-    row i meets row r - i, modulo their number. Columns with no diagonal entry just ride along.
+    row i meets row r - i. That gives what the pairs would give one at a time, in the order
+    (0, 1), (0, 2), ..., (1, 2), and so on. Columns with no diagonal entry just ride along.
     """
     row = jnp.arange(len(rows), dtype=first.dtype)
-    count = end - first
 
     def turn(round_: Array, rows: Array) -> Array:
-        opposite = first + (round_ + first - row) % jnp.maximum(count, 1)
-        partner = jnp.where((row >= first) & (row < end), opposite, row)
+        opposite = round_ - row
+        partner = jnp.where((jnp.minimum(row, opposite) >= first) & (jnp.maximum(row, opposite) < end), opposite, row)
         others = rows[partner]
         gain = jnp.where(diagonal, rows**2 - others**2, 0).sum(1)
         slope = jnp.where(diagonal, rows * others, 0).sum(1)
@@ -27,7 +27,7 @@ def sweep(rows: Array, diagonal: Array, first: Array, end: Array) -> Array:
         angle = jnp.where(flat, 0, jnp.arctan2(across, along) / 2)[:, None]
         return jnp.cos(angle) * rows + jnp.sin(angle) * others
 
-    return lax.fori_loop(jnp.zeros_like(count), count, turn, rows)
+    return lax.fori_loop(2 * first + 1, 2 * end - 2, turn, rows)
 
 
 def orthonormalize(matrices: Array) -> Array:

@@ -65,6 +65,7 @@ def _optimize(
                 cones.packed(cones.orthonormal(q)),
                 tol,
                 search.max_iter,
+                safe=False,
             )
             return x, run._replace(history=run.history * size)
 

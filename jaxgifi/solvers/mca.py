@@ -32,6 +32,10 @@ def centroids(axes: Axes, own: Margins, layout: Layout) -> Array:
     return axes.covariances * jnp.where(layout.numbers, own.precision, inverse(own.mean))[:, None]
 
 
+def _uncentred(own: Moments, layout: Layout) -> Array:
+    return own.within if layout.passive else own.within + jnp.outer(own.margins.mean, own.margins.mean)
+
+
 def whitener_for(own: Moments, layout: Layout, sets: Blocks, design: Array | None = None, spans: Blocks = ()) -> tuple[Array, Array]:
     """A whitener for the sets, within the span of the design, and the number of non-trivial solutions."""
     crisp = design is None and all(len(s) == 1 and layout.bases[s[0]].kind == "crisp" for s in sets)
@@ -44,8 +48,7 @@ def whitener_for(own: Moments, layout: Layout, sets: Blocks, design: Array | Non
         return whitener, live(whitener).sum(dtype=jnp.int32) - trivial
     within = own.within
     if len(spans) == 1:  # one quantification for all variables, which therefore share one centre
-        mean, trivial, blocks = own.margins.mean, 1, spans
-        within = within if layout.passive else within + jnp.outer(mean, mean)
+        within, trivial, blocks = _uncentred(own, layout), 1, spans
     else:
         blocks = tuple(tuple(c for j in members for c in spans[j]) for members in sets)
     within = design.T @ block_diagonal(within, layout.set_blocks(sets)) @ design
@@ -72,7 +75,7 @@ def mca(table: Table, design: Array | None, sets: Blocks, ndim: int, spans: Bloc
             alone = jnp.where(own.margins.scale[:, None] > 0, centred(alone, own.margins.mean, layout), 0)
         constrained = layout.indicators & np.isin(layout.owner, layout.active)
         quantifications = jnp.where(constrained[:, None], alone, quantifications)
-    fitted = block_diagonal(own.within, layout.blocks) @ alone if len(spans) == 1 else axes.covariances
+    fitted = block_diagonal(_uncentred(own, layout), layout.blocks) @ alone if len(spans) == 1 else axes.covariances
     return MCA(
         spectrum=spectrum,
         inertia=spectrum.sum(),

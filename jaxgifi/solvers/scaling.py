@@ -69,7 +69,7 @@ def _alternate(cones: Cones, begin: Callable[[], Array], tol: Array, max_iter: i
     copies = cones.allowed.shape[1]
     damping = epsilon(within) ** 0.5 * jnp.eye(copies, dtype=within.dtype)[None]
 
-    def step(x: Array, rate: Array) -> Array:
+    def step(x: Array, _: Array | None = None) -> Array:
         q = cones.orthonormal(cones.unpacked(x))
         z = cones.spread(q)
         vectors = _mcca_of(cones, z)[1]
@@ -79,7 +79,7 @@ def _alternate(cones: Cones, begin: Callable[[], Array], tol: Array, max_iter: i
         vectors, weights = cones.by_variable(vectors), cones.by_variable(weights)
         gram = weights @ vectors.mT + damping  # A_j A_j'
         pull = vectors / gram if copies == 1 else jnp.linalg.solve(gram, vectors)
-        move = (residuals[:, None, :] * pull[layout.owner]).sum(2) * rate / curvature
+        move = (residuals[:, None, :] * pull[layout.owner]).sum(2) / curvature
         return cones.packed(cones.orthonormal(cones.nearest(cones.gradient_step(q, move))))
 
     def loss(x: Array) -> Array:
@@ -88,7 +88,7 @@ def _alternate(cones: Cones, begin: Callable[[], Array], tol: Array, max_iter: i
     def search() -> tuple[Array, Run]:
         return best_of(lambda q: descend(step, loss, cones.packed(q), tol, max_iter), begin())
 
-    x, run = solution(lambda x: step(x, jnp.ones((), x.dtype)) - x, search, jnp.zeros(cones.allowed.shape, within.dtype))
+    x, run = solution(lambda x: step(x) - x, search, jnp.zeros(cones.allowed.shape, within.dtype))
     return cones.rising(cones.unpacked(x)), run
 
 

@@ -69,7 +69,9 @@ def test_selected_dimensions():
     linear = fit.select((0, 0), (0, 1))
     close(np.cov(linear.transform(SURVEY).T, ddof=0), np.eye(2))
     close(linear.eigenvalues, fit.blocks[0][:2])
-    close_up_to_sign(linear.quantifications[:, :1], jg.mca(SURVEY).quantifications[:, :1], 0.5)
+    direction = fit.directions[4][:, :1]
+    loadings = direction[SURVEY.PID].T @ linear.transform(SURVEY).to_numpy() / 944
+    close(linear.to_frame("quantifications").loc["PID"], direction @ loadings)
     for matrix, vectors, values in zip(fit.block_matrices, fit.block_eigenvectors, fit.blocks):
         close(matrix @ vectors, 6 * vectors * values)
     with pytest.raises(ValueError, match="pairs"):

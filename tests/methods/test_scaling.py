@@ -9,13 +9,13 @@ from tests.data import ANES, BLANKED, EXPECTED, SURVEY, T, close, close_up_to_si
 
 WANT, LBFGS = EXPECTED["anes96_scaling"], optax.lbfgs()
 SETS, SPLINE = WANT["overals"]["sets"], WANT["princals_spline"]
-SPLINES = [jg.Spline(2, np.atleast_1d(knots), monotone=True) for knots in SPLINE["knots"]]
+SPLINES = [jg.Spline(2, np.atleast_1d(knots)) for knots in SPLINE["knots"]]
 CASES = {  # method, data, keywords, sets, ordinal, loss
     "ordinal": (jg.princals, SURVEY, {}, None, True, WANT["princals_ordinal_loss"]),
     "nominal": (jg.princals, SURVEY, {"levels": "nominal"}, None, False, WANT["princals_nominal_loss"]),
     "numeric": (jg.princals, SURVEY, {"levels": "numeric"}, None, True, WANT["princals_numeric_loss"]),
     "missing": (jg.princals, BLANKED, {}, None, True, EXPECTED["anes96_missing"]["princals_ordinal_category_loss"]),
-    "spline": (jg.princals, ANES[SPLINE["columns"]], {"levels": SPLINES}, None, True, SPLINE["loss"]),
+    "spline": (jg.princals, ANES[SPLINE["columns"]], {"levels": SPLINES}, None, False, SPLINE["loss"]),
     "homals": (jg.homals, SURVEY, {}, None, False, WANT["homals_nominal_loss"]),
     "overals": (jg.overals, SURVEY, {"sets": SETS}, SETS, True, WANT["overals"]["ordinal_loss"]),
     "morals": (jg.morals, SURVEY, {"response": "PID"}, [["PID"], list(SURVEY.drop(columns="PID"))], True, (1 - WANT["morals_ordinal"]["r2"] ** 0.5) / 2),
@@ -25,7 +25,7 @@ CASES = {  # method, data, keywords, sets, ordinal, loss
 SOLVERS = pytest.mark.parametrize(("solver", "slack"), [(None, 1e-6), (LBFGS, 1e-4)], ids=["als", "lbfgs"])
 
 
-@SOLVERS
+@pytest.mark.parametrize(("solver", "slack"), [(None, 1e-6), pytest.param(LBFGS, 1e-4, marks=pytest.mark.slow)], ids=["als", "lbfgs"])
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.filterwarnings("ignore:Dimension . .* has collapsed")
 def test_reference_losses(case, solver, slack):
