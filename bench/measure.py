@@ -36,7 +36,10 @@ def measure(name: str, function: Callable[[], Any], repeats: int = 5) -> Timing:
         watcher.join()
     extra = (max(sizes) - sizes[0]) / 1e6
     warm = f"{min(times[1:]):8.4f} s" if repeats else " " * 10
-    print(f"  {name:36} warm {warm}  first {times[0]:7.2f} s  peak +{extra:,.0f} MB of {max(sizes) / 1e6:,.0f}", flush=True)
+    print(
+        f"  {name:36} warm {warm}  first {times[0]:7.2f} s  peak +{extra:,.0f} MB of {max(sizes) / 1e6:,.0f}",
+        flush=True,
+    )
     return Timing(result, min(times[1:] or times), extra)
 
 

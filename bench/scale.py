@@ -15,7 +15,10 @@ def rows() -> None:
     """Ten times the rows, in memory."""
     small = survey(10**6, [10] * 20)
     large = pd.concat([small] * 10, ignore_index=True)
-    one, ten = measure("1,000,000 rows", lambda: jg.mca(small), 9), measure("10,000,000 rows", lambda: jg.mca(large), 3)
+    one, ten = (
+        measure("1,000,000 rows", lambda: jg.mca(small), 9),
+        measure("10,000,000 rows", lambda: jg.mca(large), 3),
+    )
     agree(one.result.spectrum, ten.result.spectrum)
     ratio("times the time", ten.seconds / one.seconds, most=11)
 
@@ -26,7 +29,9 @@ def stream() -> None:
     want = jg.mca(batch).eigenvalues, jg.princals(batch).eigenvalues
     measure("mca, 10,000,000 rows", lambda: jg.mca(itertools.repeat(batch, 10)), 0)
     for method, values in zip((jg.mca, jg.princals), want):
-        run = measure(f"{method.__name__}, 100,000,000 rows", lambda method=method: method(itertools.repeat(batch, 100)), 0)
+        run = measure(
+            f"{method.__name__}, 100,000,000 rows", lambda method=method: method(itertools.repeat(batch, 100)), 0
+        )
         agree(run.result.eigenvalues, values)
     ratio("MB of the whole process", psutil.Process().memory_info().rss / 1e6 + run.megabytes, most=1000)
 
@@ -46,21 +51,36 @@ def matrix_free() -> None:
     data = codes(10**6, [5000] * 10).T
     run = measure("jaxgifi", lambda: jg.mca(data, sizes=[5000] * 10), 0)
     scores, counts = run.result.transform(data), np.bincount(data[:, 0], minlength=5000)
-    agree(np.bincount(data[:, 0], scores[:, 1], 5000) / np.maximum(counts, 1), run.result.quantifications[:5000, 1], 1e-7)
+    agree(
+        np.bincount(data[:, 0], scores[:, 1], 5000) / np.maximum(counts, 1), run.result.quantifications[:5000, 1], 1e-7
+    )
     ratio("extra MB", run.megabytes, most=4000)
 
 
 def shapes() -> None:
     """MCA of 1,000,000 rows in other shapes."""
-    for name, sizes in [("200 binary variables", [2] * 200), ("6 variables of 200", [200] * 6), ("1,000 categories among 19 x 10", [1000] + [10] * 19)]:
+    for name, sizes in [
+        ("200 binary variables", [2] * 200),
+        ("6 variables of 200", [200] * 6),
+        ("1,000 categories among 19 x 10", [1000] + [10] * 19),
+    ]:
         measure(name, functools.partial(jg.mca, survey(10**6, sizes)), 1)
     data, rng = survey(10**6, [10] * 20), np.random.default_rng(0)
-    gaps, numbers = data.mask(rng.uniform(size=data.shape) < 0.05), pd.DataFrame(rng.normal(size=(10**6, 5))).add_prefix("x")
+    gaps, numbers = (
+        data.mask(rng.uniform(size=data.shape) < 0.05),
+        pd.DataFrame(rng.normal(size=(10**6, 5))).add_prefix("x"),
+    )
     measure("weights", functools.partial(jg.mca, data, sample_weight=rng.uniform(size=10**6)), 1)
     for missing in ("category", "passive"):
         measure(f"missing cells, {missing}", functools.partial(jg.mca, gaps, missing=missing), 1)
-    measure("text columns", functools.partial(jg.mca, data.apply(lambda c: c.cat.rename_categories(str).astype(str))), 1)
-    measure("5 splines beside 20 x 10", functools.partial(jg.mca, data.join(numbers), levels=dict.fromkeys(numbers, jg.Spline())), 1)
+    measure(
+        "text columns", functools.partial(jg.mca, data.apply(lambda c: c.cat.rename_categories(str).astype(str))), 1
+    )
+    measure(
+        "5 splines beside 20 x 10",
+        functools.partial(jg.mca, data.join(numbers), levels=dict.fromkeys(numbers, jg.Spline())),
+        1,
+    )
     measure("transform", functools.partial(jg.mca(data).transform, data), 1)
 
 

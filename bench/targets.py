@@ -53,7 +53,10 @@ def mcca() -> None:
 def princals() -> None:
     """Ordinal princals on the MCA data."""
     data = survey(10**6, [10] * 20)
-    own, ours = measure("jaxgifi mca", lambda: jg.mca(data), 9), measure("jaxgifi princals", lambda: jg.princals(data), 9)
+    own, ours = (
+        measure("jaxgifi mca", lambda: jg.mca(data), 9),
+        measure("jaxgifi princals", lambda: jg.princals(data), 9),
+    )
     plain = measure("row-wise NumPy ALS, one start", lambda: baselines.princals(_codes_of(data), 10), 0)
     agree(ours.result.loss, plain.result, 1e-6)
     ratio("times our mca", ours.seconds / own.seconds, most=2)
@@ -61,7 +64,9 @@ def princals() -> None:
 
 def kpl() -> None:
     """10,000 rows, 25 variables of 8 categories, both to a step of 1e-8."""
-    normal = np.asarray(jg.simulate.discrete_normal(jax.random.key(0), 10_000, 0.75 + 0.25 * np.eye(25), np.arange(-3, 4)))
+    normal = np.asarray(
+        jg.simulate.discrete_normal(jax.random.key(0), 10_000, 0.75 + 0.25 * np.eye(25), np.arange(-3, 4))
+    )
     ours = measure("jaxgifi", lambda: jg.kpl(normal, tol=1e-8))
     plain = measure("one rotation at a time in NumPy", lambda: baselines.kpl(normal.T, 8, 1e-8), 1)
     agree(ours.result.ssq, plain.result, 1e-6)
@@ -92,7 +97,9 @@ def startup() -> None:
     for _ in range(3):
         for name, fit in fits.items():
             start = time.perf_counter()
-            answers.append(float(subprocess.check_output([sys.executable, "-c", f"import pandas, {name}; print({fit}[0])"])))
+            answers.append(
+                float(subprocess.check_output([sys.executable, "-c", f"import pandas, {name}; print({fit}[0])"]))
+            )
             times[name].append(time.perf_counter() - start)
     print("  " + ", ".join(f"{name} {min(seconds):.2f} s" for name, seconds in times.items()))
     agree(answers, answers[0], 1e-3)
@@ -107,7 +114,10 @@ def gradient() -> None:
         return jg.mcca_loss(sets, 8, ridge=1e-3)
 
     alone, with_gradient = jax.jit(loss), jax.jit(jax.value_and_grad(loss))
-    value, both = measure("value", lambda: alone(sets), 30), measure("value and gradient", lambda: with_gradient(sets), 30)
+    value, both = (
+        measure("value", lambda: alone(sets), 30),
+        measure("value and gradient", lambda: with_gradient(sets), 30),
+    )
     agree(value.result, both.result[0], 1e-4)
     ratio("times the value alone", both.seconds / value.seconds, most=3)
 

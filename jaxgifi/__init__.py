@@ -8,10 +8,6 @@ from types import ModuleType
 
 from jaxgifi import criteria, datasets, simulate
 from jaxgifi.distributed import sum_over_hosts
-from jaxgifi.resample.bootstrap import bootstrap
-from jaxgifi.resample.delta import influence, standard_errors
-from jaxgifi.resample.permutation import permutation_test
-from jaxgifi.storage import load, save
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.design import additive_design
 from jaxgifi.methods.kpl import kpl, pairwise
@@ -19,12 +15,50 @@ from jaxgifi.methods.mca import mca
 from jaxgifi.methods.mcca import mcca, mcca_loss, meet_loss, orthogonal_gcca
 from jaxgifi.methods.scaling import aspect, homals, lineals, morals, overals, primals, princals
 from jaxgifi.methods.tables import burt, crossprod
+from jaxgifi.resample.bootstrap import bootstrap
+from jaxgifi.resample.delta import influence, standard_errors
+from jaxgifi.resample.permutation import permutation_test
+from jaxgifi.storage import load, save
 from jaxgifi.tables.levels import Nominal, Numeric, Ordinal, Spline
 from jaxgifi.tables.table import Table
 
 __version__ = "0.1.0"
 
-__all__ = ["Nominal", "Numeric", "Ordinal", "Spline", "Table", "additive_design", "aspect", "burt", "cca", "criteria", "crossprod", "datasets", "homals", "kpl", "lineals", "mca", "mcca", "mcca_loss", "meet_loss", "morals", "orthogonal_gcca", "overals", "pairwise", "primals", "princals", "simulate", "sum_over_hosts", "bootstrap", "influence", "standard_errors", "permutation_test", "load", "save"]
+__all__ = [
+    "Nominal",
+    "Numeric",
+    "Ordinal",
+    "Spline",
+    "Table",
+    "additive_design",
+    "aspect",
+    "bootstrap",
+    "burt",
+    "cca",
+    "criteria",
+    "crossprod",
+    "datasets",
+    "homals",
+    "influence",
+    "kpl",
+    "lineals",
+    "load",
+    "mca",
+    "mcca",
+    "mcca_loss",
+    "meet_loss",
+    "morals",
+    "orthogonal_gcca",
+    "overals",
+    "pairwise",
+    "permutation_test",
+    "primals",
+    "princals",
+    "save",
+    "simulate",
+    "standard_errors",
+    "sum_over_hosts",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -17,7 +17,7 @@ from jaxgifi.methods.problem import read_key
 from jaxgifi.methods.replication import keys_of, replicate
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.levels import whole
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, run, to_host, together, traced
+from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, run, together
 from jaxgifi.tables.table import Table, checked_covariance
 
 __all__ = ["discrete_normal", "population_table", "study"]
@@ -105,7 +105,9 @@ def population_table(correlation: Any, knots: Any, *, total: float = 1.0) -> Tab
     return Table(moments, None, namespace(moments).zeros(sum(sizes), moments.dtype), none, Layout(bases), coding)
 
 
-def study(experiment: Callable[[Array], Any], *, key: Any, replicates: int, chunk_size: int = 256, progress: bool = True) -> Any:
+def study(
+    experiment: Callable[[Array], Any], *, key: Any, replicates: int, chunk_size: int = 256, progress: bool = True
+) -> Any:
     """Run `experiment(key)` many times under `jit(vmap(...))`, a chunk at a time.
 
     Replicate i gets the key `jax.random.fold_in(key, i)`, whatever the chunk size.

@@ -6,9 +6,17 @@ import numpy as np
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin
-    from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, column_or_1d, validate_data
+    from sklearn.utils.validation import (
+        check_array,
+        check_consistent_length,
+        check_is_fitted,
+        column_or_1d,
+        validate_data,
+    )
 except ImportError as error:
-    raise ImportError("jaxgifi.sklearn needs scikit-learn. Install the extra jaxgifi[sklearn], or run: pip install scikit-learn") from error
+    raise ImportError(
+        "jaxgifi.sklearn needs scikit-learn. Install the extra jaxgifi[sklearn], or run: pip install scikit-learn"
+    ) from error
 
 from jaxgifi.frames.columns import Frame, is_pandas
 from jaxgifi.frames.learning import levels_by_name
@@ -31,7 +39,13 @@ class _Columns(BaseEstimator):
         if not reset:
             check_is_fitted(self)
         if not hasattr(X, "columns"):
-            X = check_array(X, dtype=None, ensure_all_finite="allow-nan", ensure_min_samples=1 + reset, ensure_min_features=1 + (reset and isinstance(self, TransformerMixin)))
+            X = check_array(
+                X,
+                dtype=None,
+                ensure_all_finite="allow-nan",
+                ensure_min_samples=1 + reset,
+                ensure_min_features=1 + (reset and isinstance(self, TransformerMixin)),
+            )
         return validate_data(self, X, reset=reset, skip_check_array=True)
 
     def __sklearn_tags__(self) -> Any:
@@ -65,11 +79,19 @@ class MCA(_Scores):
         (944, 3)
     """
 
-    def __init__(self, n_components: int = 2, *, levels: Levels = None, missing: str = "category", unseen: str = "error") -> None:
+    def __init__(
+        self, n_components: int = 2, *, levels: Levels = None, missing: str = "category", unseen: str = "error"
+    ) -> None:
         self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        self.result_ = mca(self._read(X, reset=True), self.n_components, levels=self.levels, sample_weight=sample_weight, missing=self.missing)
+        self.result_ = mca(
+            self._read(X, reset=True),
+            self.n_components,
+            levels=self.levels,
+            sample_weight=sample_weight,
+            missing=self.missing,
+        )
         return self
 
 
@@ -81,12 +103,31 @@ class Princals(_Scores):
         (944, 2)
     """
 
-    def __init__(self, n_components: int = 2, *, levels: Levels = None, missing: str = "category", unseen: str = "error", starts: int = 6, tol: float | None = None, max_iter: int = 2000) -> None:
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        levels: Levels = None,
+        missing: str = "category",
+        unseen: str = "error",
+        starts: int = 6,
+        tol: float | None = None,
+        max_iter: int = 2000,
+    ) -> None:
         self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
         self.starts, self.tol, self.max_iter = starts, tol, max_iter
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        self.result_ = princals(self._read(X, reset=True), self.n_components, levels=self.levels, sample_weight=sample_weight, missing=self.missing, starts=self.starts, tol=self.tol, max_iter=self.max_iter)
+        self.result_ = princals(
+            self._read(X, reset=True),
+            self.n_components,
+            levels=self.levels,
+            sample_weight=sample_weight,
+            missing=self.missing,
+            starts=self.starts,
+            tol=self.tol,
+            max_iter=self.max_iter,
+        )
         self.n_iter_ = int(self.result_.iterations)
         return self
 
@@ -99,15 +140,34 @@ class MCCA(_Scores):
         (944, 2)
     """
 
-    def __init__(self, n_components: int = 2, *, sets: Any = None, ridge: Any = 0.0, levels: Levels = "numeric", missing: str = "category", unseen: str = "error") -> None:
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        sets: Any = None,
+        ridge: Any = 0.0,
+        levels: Levels = "numeric",
+        missing: str = "category",
+        unseen: str = "error",
+    ) -> None:
         self.n_components, self.sets, self.ridge = n_components, sets, ridge
         self.levels, self.missing, self.unseen = levels, missing, unseen
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         X = self._read(X, reset=True)
         names = Frame(X).names
-        sets = self.sets and [[names[c] if c not in names and c in range(len(names)) else c for c in s] for s in self.sets]
-        self.result_ = mcca(X, self.n_components, sets=sets, ridge=self.ridge, levels=self.levels, sample_weight=sample_weight, missing=self.missing)
+        sets = self.sets and [
+            [names[c] if c not in names and c in range(len(names)) else c for c in s] for s in self.sets
+        ]
+        self.result_ = mcca(
+            X,
+            self.n_components,
+            sets=sets,
+            ridge=self.ridge,
+            levels=self.levels,
+            sample_weight=sample_weight,
+            missing=self.missing,
+        )
         return self
 
 
@@ -160,20 +220,43 @@ class Morals(RegressorMixin, _Columns):
         np.float64(0.539)
     """
 
-    def __init__(self, *, levels: Levels = None, response_level: Any = None, missing: str = "category", unseen: str = "error", starts: int = 6, tol: float | None = None, max_iter: int = 2000) -> None:
+    def __init__(
+        self,
+        *,
+        levels: Levels = None,
+        response_level: Any = None,
+        missing: str = "category",
+        unseen: str = "error",
+        starts: int = 6,
+        tol: float | None = None,
+        max_iter: int = 2000,
+    ) -> None:
         self.levels, self.response_level, self.missing, self.unseen = levels, response_level, missing, unseen
         self.starts, self.tol, self.max_iter = starts, tol, max_iter
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         frame = Frame(self._read(X, reset=True))
-        y = y.array if is_pandas(y, "Series") and y.dtype.name == "category" else column_or_1d(_target(self, y), warn=True)
+        y = (
+            y.array
+            if is_pandas(y, "Series") and y.dtype.name == "category"
+            else column_or_1d(_target(self, y), warn=True)
+        )
         check_consistent_length(frame.native, y)
         if y.dtype.kind == "f":
             check_array(y, ensure_2d=False, input_name="y")
         response = "(response)"
         data = {name: frame.raw(name) for name in frame.names} | {response: y}
         levels = levels_by_name(self.levels, frame.names, frame.names) | {response: self.response_level}
-        self.result_ = morals(data, response, levels=levels, sample_weight=sample_weight, missing=self.missing, starts=self.starts, tol=self.tol, max_iter=self.max_iter)
+        self.result_ = morals(
+            data,
+            response,
+            levels=levels,
+            sample_weight=sample_weight,
+            missing=self.missing,
+            starts=self.starts,
+            tol=self.tol,
+            max_iter=self.max_iter,
+        )
         self.n_iter_ = int(self.result_.iterations)
         return self
 

@@ -29,13 +29,30 @@ from jaxgifi.tables.table import Table
 VERSION = 1
 
 # The names of these classes and of their fields are the file format. Changing one needs a new version and a migration.
-_RESULTS = (Table, MCA, MCCA, OrthogonalGCCA, CCA, KPL, Dimensions, Pairwise, Scaled, Scaling, Aspect, Morals, Bootstrap, PermutationTest)
+_RESULTS = (
+    Table,
+    MCA,
+    MCCA,
+    OrthogonalGCCA,
+    CCA,
+    KPL,
+    Dimensions,
+    Pairwise,
+    Scaled,
+    Scaling,
+    Aspect,
+    Morals,
+    Bootstrap,
+    PermutationTest,
+)
 _CLASSES: dict[str, Any] = {cls.__name__: cls for cls in (*_RESULTS, Encoder, Layout, Basis, Variable)}
 
 
 def write(file: IO[bytes], content: Any) -> None:
     if type(content) not in _RESULTS:
-        raise TypeError(f"Only a Table or a result of jaxgifi can be saved, not a {type(content).__name__}. The path comes first.")
+        raise TypeError(
+            f"Only a Table or a result of jaxgifi can be saved, not a {type(content).__name__}. The path comes first."
+        )
     if traced(content):
         raise TypeError("A traced result cannot be saved. Return it from jit first.")
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -53,7 +70,9 @@ def write(file: IO[bytes], content: Any) -> None:
                 return {"items": {name: encode(item) for name, item in value.items()}}
             return [encode(item) for item in value] if isinstance(value, tuple) else value
 
-        archive.writestr("jaxgifi.json", json.dumps({"format": "jaxgifi", "version": VERSION, "content": encode(content)}))
+        archive.writestr(
+            "jaxgifi.json", json.dumps({"format": "jaxgifi", "version": VERSION, "content": encode(content)})
+        )
 
 
 def read(file: IO[bytes], name: str) -> Any:

@@ -38,7 +38,9 @@ HX, HY = H[:, [1, 2]], np.c_[0.6 * H[:, 2] + 0.8 * H[:, 4], 0.8 * H[:, 1] + 0.6 
 
 def close(actual, expected, tol=1e-8):
     assert np.shape(actual) == np.shape(expected)
-    np.testing.assert_allclose(np.asarray(actual, float), np.asarray(expected, float), rtol=0, atol=tol, equal_nan=False)
+    np.testing.assert_allclose(
+        np.asarray(actual, float), np.asarray(expected, float), rtol=0, atol=tol, equal_nan=False
+    )
 
 
 def close_up_to_sign(actual, expected, tol=1e-8):

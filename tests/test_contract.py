@@ -12,7 +12,9 @@ import jaxgifi as jg
 from tests.data import CODES, close
 
 N, SIZES = 300, (3, 4, 3)
-ROWS = np.stack([np.digitize(CODES[:N, j], cuts) for j, cuts in [(1, [3, 5]), (2, [1, 2, 4]), (4, [2, 5])]], axis=1).astype(np.int32)
+ROWS = np.stack(
+    [np.digitize(CODES[:N, j], cuts) for j, cuts in [(1, [3, 5]), (2, [1, 2, 4]), (4, [2, 5])]], axis=1
+).astype(np.int32)
 rng = np.random.default_rng(0)
 X = rng.normal(size=(N, 7)) + rng.normal(size=(N, 2)) @ rng.normal(size=(2, 7))
 WEIGHTS, DIRECTION = rng.uniform(0.5, 1.5, N), rng.normal(size=N)
@@ -33,11 +35,23 @@ def scaled(fit):
 
 
 METHODS = {
-    "mca": (coded(jg.mca), lambda f: (f.eigenvalues, f.quantifications, f.contributions, f.v_test, f.transform(ROWS[:3]))),
-    "mcca": (lambda w: jg.mcca(sets(w), ridge=w[0] / 9, sample_weight=w), lambda f: (f.eigenvalues, *f.weights, f.transform([X[:3, :2], X[:3, 2:4], X[:3, 4:]]))),
-    "cca": (lambda w: jg.cca(*sets(w)[1:], sample_weight=w), lambda f: (f.correlations, f.x_weights, f.y_weights, f.predict(X[:3, 2:4]))),
+    "mca": (
+        coded(jg.mca),
+        lambda f: (f.eigenvalues, f.quantifications, f.contributions, f.v_test, f.transform(ROWS[:3])),
+    ),
+    "mcca": (
+        lambda w: jg.mcca(sets(w), ridge=w[0] / 9, sample_weight=w),
+        lambda f: (f.eigenvalues, *f.weights, f.transform([X[:3, :2], X[:3, 2:4], X[:3, 4:]])),
+    ),
+    "cca": (
+        lambda w: jg.cca(*sets(w)[1:], sample_weight=w),
+        lambda f: (f.correlations, f.x_weights, f.y_weights, f.predict(X[:3, 2:4])),
+    ),
     "mcca_loss": (lambda w: jg.mcca_loss(sets(w), ridge=w[0] / 9, sample_weight=w), lambda loss: (loss,)),
-    "meet_loss": (lambda w: jg.meet_loss(sets(w)[0] / 9, sets(w)[1:2], [np.eye(2) / 9], sample_weight=w), lambda loss: (loss,)),
+    "meet_loss": (
+        lambda w: jg.meet_loss(sets(w)[0] / 9, sets(w)[1:2], [np.eye(2) / 9], sample_weight=w),
+        lambda loss: (loss,),
+    ),
     "pairwise": (coded(jg.pairwise), lambda f: (f.matrix, f.spectrum)),
     "kpl": (coded(jg.kpl), lambda f: (f.ssq, f.spectrum, f.select((0, 0)).quantifications)),
     "orthogonal_gcca": (lambda w: jg.orthogonal_gcca(sets(w), starts=2), lambda f: (f.loss, *f.weights)),
@@ -92,7 +106,9 @@ def test_float32_stays_float32_and_lowers_for_cuda(name, strict):
         return METHODS[name][0](w), jax.value_and_grad(functools.partial(probe, name))(w)
 
     exported = jax.export.export(jax.jit(lambda w: jax.tree.leaves(both(w))), platforms=["cuda"])(w)
-    assert {aval.dtype for aval in exported.out_avals if jnp.issubdtype(aval.dtype, jnp.floating)} == {np.dtype("float32")}
+    assert {aval.dtype for aval in exported.out_avals if jnp.issubdtype(aval.dtype, jnp.floating)} == {
+        np.dtype("float32")
+    }
     text = exported.mlir_module()
     products = [line for line in text.splitlines() if "stablehlo.dot_general" in line and re.search(r"f(32|64)>", line)]
     assert products and [line for line in products if "HIGHEST" not in line] == []
@@ -102,6 +118,8 @@ def test_float32_stays_float32_and_lowers_for_cuda(name, strict):
 @pytest.mark.parametrize("method", [jg.mca, jg.kpl, jg.princals])
 def test_the_program_does_not_grow_with_the_variables(method):
     def length(m):
-        return len(str(jax.make_jaxpr(lambda c: method(c, sizes=(4,) * m))(jnp.zeros((999, m), jnp.int32))).split(" = "))
+        return len(
+            str(jax.make_jaxpr(lambda c: method(c, sizes=(4,) * m))(jnp.zeros((999, m), jnp.int32))).split(" = ")
+        )
 
     assert length(36) <= 1.02 * length(12)

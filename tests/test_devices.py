@@ -18,7 +18,13 @@ from tests.data import BLANKED, CODES, SIZES, THREE, close
 def run_together(script, processes, *arguments):
     environment = os.environ | {"JAX_PLATFORMS": "cpu"}
     started = [
-        subprocess.Popen([sys.executable, "-c", PRELUDE + script, str(rank), *arguments], cwd=ROOT, env=environment, stderr=subprocess.PIPE, text=True)
+        subprocess.Popen(
+            [sys.executable, "-c", PRELUDE + script, str(rank), *arguments],
+            cwd=ROOT,
+            env=environment,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
         for rank in range(processes)
     ]
     try:
@@ -30,7 +36,8 @@ def run_together(script, processes, *arguments):
 
 
 def test_three_devices():
-    run_together("""
+    run_together(
+        """
 jax.config.update("jax_num_cpu_devices", 3)
 want = jg.mca(CODES[:942], sizes=SIZES).eigenvalues
 for kind in (AxisType.Auto, AxisType.Explicit):
@@ -43,17 +50,23 @@ for kind in (AxisType.Auto, AxisType.Explicit):
     close(fit(codes), want, 1e-5)
     found = re.findall(r" (all-reduce|all-gather|all-to-all|collective-permute)(?:-start)?\\(", fit.as_text())
     assert len(found) == 1, found
-""", 1)
+""",
+        1,
+    )
 
 
 def test_two_processes_with_uneven_shards():
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{free.getsockname()[1]}"
-    run_together("""
+    run_together(
+        """
 rank = int(sys.argv[1])
 jax.distributed.initialize(sys.argv[2], 2, rank, coordinator_bind_address=sys.argv[2], cluster_detection_method="deactivate")
 data, own = BLANKED.sort_values("PID"), [slice(30), slice(30, None)][rank]
 close(jg.mca(jg.sum_over_hosts(jg.burt(data[own]))).spectrum, jg.mca(data).spectrum)
 close(jg.sum_over_hosts(jg.crossprod([x[own] for x in THREE])).matrix, jg.crossprod(THREE).matrix)
-""", 2, address)
+""",
+        2,
+        address,
+    )

@@ -82,11 +82,15 @@ def test_training_two_networks_beats_linear_cca():
     keys = jax.random.split(jax.random.key(0), 6)
     z, noise = jax.random.normal(keys[0], (1500, 2)), 0.05 * jax.random.normal(keys[1], (2, 1500, 2))
     x, y = z + noise[0], jnp.abs(z) + noise[1]
-    networks = [(jax.random.normal(a, (2, 16)), jnp.zeros(16), jax.random.normal(b, (16, 2))) for a, b in (keys[2:4], keys[4:])]
+    networks = [
+        (jax.random.normal(a, (2, 16)), jnp.zeros(16), jax.random.normal(b, (16, 2))) for a, b in (keys[2:4], keys[4:])
+    ]
     optimizer = optax.adam(0.02)
 
     def embed(networks, rows):
-        return [jax.nn.relu(data[rows] @ first + bias) @ second for data, (first, bias, second) in zip((x, y), networks)]
+        return [
+            jax.nn.relu(data[rows] @ first + bias) @ second for data, (first, bias, second) in zip((x, y), networks)
+        ]
 
     def step(state, _):
         loss, gradient = jax.value_and_grad(lambda n: jg.mcca_loss(embed(n, slice(1000)), ridge=1e-4))(state[0])

@@ -10,7 +10,6 @@ from scipy import stats
 
 import jaxgifi as jg
 from jaxgifi import simulate
-from jaxgifi.resample import bootstrap, permutation
 from tests.data import SURVEY, close
 
 KEY, KNOTS, SIZES = jax.random.key(0), [-0.6, 0.6], (3, 3, 3)
@@ -25,7 +24,9 @@ def sample(key, n=500):
 @pytest.mark.parametrize("r", [-0.9, 0.3, 0.999])
 def test_the_population_table_against_scipy(r):
     table = simulate.population_table([[1, r], [r, 1]], [[-1, 0.5], [0.45]])
-    close(table.matrix[:2, 3].cumsum(), stats.multivariate_normal([0, 0], [[1, r], [r, 1]]).cdf([[-1, 0.45], [0.5, 0.45]]))
+    close(
+        table.matrix[:2, 3].cumsum(), stats.multivariate_normal([0, 0], [[1, r], [r, 1]]).cdf([[-1, 0.45], [0.5, 0.45]])
+    )
 
 
 def test_samples_follow_the_population():
@@ -42,7 +43,9 @@ def test_studies_ignore_the_chunk_size_and_match_the_delta_method():
 
     found = simulate.study(experiment, key=KEY, replicates=600)
     close(simulate.study(experiment, key=KEY, replicates=20, chunk_size=7), found[:20], 1e-5)
-    errors = jg.standard_errors(MCA, np.asarray(sample(KEY, 2000)), lambda f: jnp.r_[f.eigenvalues, f.quantifications[::3, 0]])
+    errors = jg.standard_errors(
+        MCA, np.asarray(sample(KEY, 2000)), lambda f: jnp.r_[f.eigenvalues, f.quantifications[::3, 0]]
+    )
     close(errors / found.std(0), np.ones(4), 0.12)
 
 
@@ -83,5 +86,8 @@ def test_permutation_tests_hold_their_level_past_the_first_dimension():
 
 def test_permutation_tests_hold_their_level_for_mca():
     rng = np.random.default_rng(0)
-    tests = [jg.permutation_test(MCA, rng.integers(0, 3, (100, 3)), key=jax.random.key(i), permutations=99) for i in range(200)]
+    tests = [
+        jg.permutation_test(MCA, rng.integers(0, 3, (100, 3)), key=jax.random.key(i), permutations=99)
+        for i in range(200)
+    ]
     assert 0.05 <= np.mean([test.p_values[0] <= 0.1 for test in tests]) <= 0.15

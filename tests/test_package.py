@@ -43,7 +43,9 @@ def test_every_public_name_has_an_example():
             assert inspect.ismodule(getattr(module, name)) or ">>>" in getattr(module, name).__doc__, name
 
 
-PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if "```python\n" in page.read_text()]
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if "```python\n" in page.read_text()
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -32,7 +32,9 @@ def test_labels_stay_text():
 def test_the_category_map():
     fit = jg.mca(jg.datasets.anes96()[list(SURVEY)])
     ax = jg.plot.categories(fit)
-    close(np.concatenate([line.get_xydata() for line in ax.lines if line.get_linestyle() == "None"]), fit.quantifications)
+    close(
+        np.concatenate([line.get_xydata() for line in ax.lines if line.get_linestyle() == "None"]), fit.quantifications
+    )
     assert ax.get_aspect() == 1 and ax.get_xlabel() == "Dimension 1 (6.0%)"
     ax.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in ax.texts if text.get_text()]

@@ -16,7 +16,13 @@ CANNOT_APPLY = {}
 # The checks feed measurements, which are binned or taken as numbers here. Their tiny samples draw our warnings.
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
-    [MCA(1, levels=jg.Spline(1, 0)), MCCA(1), CCA(1), Princals(1, levels="numeric", starts=1), Morals(levels="numeric", response_level="numeric", starts=1)],
+    [
+        MCA(1, levels=jg.Spline(1, 0)),
+        MCCA(1),
+        CCA(1),
+        Princals(1, levels="numeric", starts=1),
+        Morals(levels="numeric", response_level="numeric", starts=1),
+    ],
     expected_failed_checks=lambda estimator: CANNOT_APPLY.get(type(estimator).__name__, {}),
 )
 def test_scikit_learn_checks(estimator, check):

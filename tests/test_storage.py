@@ -40,7 +40,11 @@ def test_version_1_files_open_and_survive_every_way_of_saving(name, tmp_path):
     result, buffer = jg.load(SAVED / f"{name}.jaxgifi"), io.BytesIO()
     jg.save(tmp_path / "again", result)
     joblib.dump(result, buffer)
-    for again in (jg.load(tmp_path / "again"), pickle.loads(pickle.dumps(result)), joblib.load(io.BytesIO(buffer.getvalue()))):
+    for again in (
+        jg.load(tmp_path / "again"),
+        pickle.loads(pickle.dumps(result)),
+        joblib.load(io.BytesIO(buffer.getvalue())),
+    ):
         assert jax.tree.structure(again) == jax.tree.structure(result) and repr(again) == repr(result)
         for new, old in zip(jax.tree.leaves(again), jax.tree.leaves(result)):
             close(new, old, 0)

@@ -5,11 +5,39 @@ from typing import Any
 
 __all__ = ["anes96"]
 
-_LEANING = ["Extremely liberal", "Liberal", "Slightly liberal", "Moderate", "Slightly conservative", "Conservative", "Extremely conservative"]
-_PARTY = ["Strong Democrat", "Weak Democrat", "Independent-Democrat", "Independent-Independent", "Independent-Republican", "Weak Republican", "Strong Republican"]
-_EDUCATION = ["1-8 grades", "Some high school", "High school graduate", "Some college", "College degree", "Master's degree", "PhD"]
+_LEANING = [
+    "Extremely liberal",
+    "Liberal",
+    "Slightly liberal",
+    "Moderate",
+    "Slightly conservative",
+    "Conservative",
+    "Extremely conservative",
+]
+_PARTY = [
+    "Strong Democrat",
+    "Weak Democrat",
+    "Independent-Democrat",
+    "Independent-Independent",
+    "Independent-Republican",
+    "Weak Republican",
+    "Strong Republican",
+]
+_EDUCATION = [
+    "1-8 grades",
+    "Some high school",
+    "High school graduate",
+    "Some college",
+    "College degree",
+    "Master's degree",
+    "PhD",
+]
 _THOUSANDS = [3, 5, 7, 9, 10, 11, 12, 13, 14, 15, 17, 20, 22, 25, 30, 35, 40, 45, 50, 60, 75, 90, 105]
-_INCOME = ["None or less than $2,999", *(f"${low},000-${high - 1},999" for low, high in zip(_THOUSANDS, _THOUSANDS[1:])), "$105,000 and over"]
+_INCOME = [
+    "None or less than $2,999",
+    *(f"${low},000-${high - 1},999" for low, high in zip(_THOUSANDS, _THOUSANDS[1:])),
+    "$105,000 and over",
+]
 
 
 def anes96(labels: bool = True) -> Any:
@@ -36,7 +64,12 @@ def anes96(labels: bool = True) -> Any:
         data = pd.read_csv(file)
     if labels:
         codebook = dict.fromkeys(("selfLR", "ClinLR", "DoleLR"), (1, _LEANING))
-        codebook |= {"PID": (0, _PARTY), "educ": (1, _EDUCATION), "income": (1, _INCOME), "vote": (0, ["Clinton", "Dole"])}
+        codebook |= {
+            "PID": (0, _PARTY),
+            "educ": (1, _EDUCATION),
+            "income": (1, _INCOME),
+            "vote": (0, ["Clinton", "Dole"]),
+        }
         for name, (first, categories) in codebook.items():
             data[name] = pd.Categorical.from_codes(data[name] - first, categories, ordered=name != "vote")
     return data

@@ -31,7 +31,9 @@ def warn(message: str) -> None:
 def check_name(name: Hashable) -> None:
     """Warn of a column that looks like a misread file."""
     if isinstance(name, str) and re.fullmatch(r"|Unnamed: \d+|__UNNAMED__\d+|_duplicated_\d+", name):
-        warn(f"Column {name!r} has no name. Is it a saved index, or is there a title above the header? Drop it or name it.")
+        warn(
+            f"Column {name!r} has no name. Is it a saved index, or is there a title above the header? Drop it or name it."
+        )
 
 
 def check_labels(name: Hashable, labels: Sequence[Hashable]) -> None:

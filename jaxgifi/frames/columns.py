@@ -47,7 +47,15 @@ class Column:
     them categories even if they are numbers.
     """
 
-    def __init__(self, name: Hashable, values: AnyArray, labels: Sequence[Any] | None = None, *, ordered: bool = False, categorical: bool = False) -> None:
+    def __init__(
+        self,
+        name: Hashable,
+        values: AnyArray,
+        labels: Sequence[Any] | None = None,
+        *,
+        ordered: bool = False,
+        categorical: bool = False,
+    ) -> None:
         self.name, self.values, self.ordered, self.categorical = name, values, ordered, categorical
         self.labels = None if labels is None else [plain(label, name) for label in labels]
 
@@ -110,7 +118,7 @@ def _from_array(name: Hashable, values: Any) -> Column:
         values = np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
     if values.dtype.kind == "b":
         return Column(name, values.astype(np.int8)) if traced(values) else Column(name, np.int8(values), [False, True])
-    if values.dtype.kind in "iuf" or isinstance(values, jax.Array) and values.dtype.kind != "c":
+    if values.dtype.kind in "iuf" or (isinstance(values, jax.Array) and values.dtype.kind != "c"):
         return Column(name, values)
     return _factorized(name, values)
 
@@ -119,7 +127,9 @@ def _factorized(name: Hashable, values: Any) -> Column:
     import pandas as pd
 
     if values.dtype.kind in "mMc" or isinstance(values.dtype, pd.PeriodDtype):
-        raise TypeError(f"Column {name!r} holds dates, times or complex numbers ({values.dtype}). Make them real numbers or text.")
+        raise TypeError(
+            f"Column {name!r} holds dates, times or complex numbers ({values.dtype}). Make them real numbers or text."
+        )
     try:
         codes, found = pd.factorize(values)
     except (TypeError, NotImplementedError) as error:
@@ -142,7 +152,9 @@ def _from_pandas(name: Hashable, series: Any) -> Column:
 
 def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:
     if series.dtype.is_temporal() or series.dtype.is_nested():
-        raise TypeError(f"Column {name!r} holds dates, times or lists ({series.dtype}). Give each cell one number or text.")
+        raise TypeError(
+            f"Column {name!r} holds dates, times or lists ({series.dtype}). Give each cell one number or text."
+        )
     if series.dtype.is_float() or (series.dtype.is_integer() and not series.null_count()):
         return Column(name, series.to_numpy())
     categorical = series.dtype in (nw.Categorical, nw.Enum)
@@ -155,7 +167,13 @@ def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:
     else:
         return _from_array(name, series.to_list())
     codes = series.cast(nw.String).replace_strict(labels, list(range(len(labels))), return_dtype=nw.Int32).fill_null(-1)
-    return Column(name, codes.to_numpy().astype(narrow(len(labels))), labels, ordered=series.dtype == nw.Enum, categorical=categorical)
+    return Column(
+        name,
+        codes.to_numpy().astype(narrow(len(labels))),
+        labels,
+        ordered=series.dtype == nw.Enum,
+        categorical=categorical,
+    )
 
 
 def is_pandas(data: Any, *kinds: str) -> bool:
@@ -203,13 +221,22 @@ class Frame:
             names = getattr(data, "column_names", data.columns)
             self.length, self._get = len(data), lambda j: nw.from_native(data, eager_only=True)[:, j]
         else:
-            array = data if isinstance(data, jax.Array | np.ma.MaskedArray) else np.asarray(data, object if isinstance(data, list | tuple) else None)
+            array = (
+                data
+                if isinstance(data, jax.Array | np.ma.MaskedArray)
+                else np.asarray(data, object if isinstance(data, list | tuple) else None)
+            )
             if array.ndim != 2:
                 raise TypeError(
                     "The data must be a DataFrame, a dict of columns or a 2-D array with a row for each case, "
                     f"not a {type(data).__name__} of shape {array.shape}."
                 )
-            self.array, names, self.length, self._get = array, range(array.shape[1]), len(array), lambda j: array[:, j]
+            self.array, names, self.length, self._get = (
+                array,
+                range(array.shape[1]),
+                len(array),
+                lambda j: array[:, j],
+            )
         self.names = tuple(map(_name, names))
         if twice := [name for name, count in Counter(self.names).items() if count > 1]:
             raise ValueError(f"More than one column is named {listed(twice)}. Give each its own name.")

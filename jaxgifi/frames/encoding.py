@@ -40,12 +40,18 @@ def _codes(column: Column, basis: Basis, variable: Variable, knots: AnyArray | N
     if basis.degree is not None:
         x = _numbers(column, variable)
         xp = namespace(x, knots)
-        bins = splines.interval(xp.asarray(x, dtype=float_type(x, knots))[None], xp.asarray(knots, dtype=float_type(x, knots))[None])[0]
-        return xp.where(xp.isnan(xp.asarray(knots)).any(), UNSEEN, xp.where(xp.isnan(x), -1, bins)).astype(narrow(basis.size))
+        bins = splines.interval(
+            xp.asarray(x, dtype=float_type(x, knots))[None], xp.asarray(knots, dtype=float_type(x, knots))[None]
+        )[0]
+        return xp.where(xp.isnan(xp.asarray(knots)).any(), UNSEEN, xp.where(xp.isnan(x), -1, bins)).astype(
+            narrow(basis.size)
+        )
     if variable.source == "codes":
         values = column.values if column.labels is None else numbers_of(column, None)
         return checked_codes(values[None], [basis.width])[0]
-    interpolate = between and (variable.level, variable.source, variable.order) == ("ordinal", "numbers", None) and column.numeric
+    interpolate = (
+        between and (variable.level, variable.source, variable.order) == ("ordinal", "numbers", None) and column.numeric
+    )
     if traced(column.values) and variable.source == "numbers":
         xp, x = namespace(column.values), numbers_of(column, None)
         place = xp.interp(x, xp.asarray(variable.labels, dtype=x.dtype), xp.arange(basis.width, dtype=x.dtype))
@@ -55,7 +61,9 @@ def _codes(column: Column, basis: Basis, variable: Variable, knots: AnyArray | N
     places = {label: place for place, label in enumerate(variable.labels)} | {None: -1}
     lookup = np.array([places.get(label, UNSEEN) for label in labels] + [-1], narrow(basis.size))
     if interpolate and UNSEEN in lookup:
-        positions = np.interp(np.array([*labels, None], float), np.array(variable.labels, float), np.arange(basis.width))
+        positions = np.interp(
+            np.array([*labels, None], float), np.array(variable.labels, float), np.arange(basis.width)
+        )
         return np.where(lookup == UNSEEN, positions, lookup)[codes]
     return codes if (lookup[:-1] == np.arange(len(labels))).all() else lookup.take(codes)
 
@@ -63,7 +71,12 @@ def _codes(column: Column, basis: Basis, variable: Variable, knots: AnyArray | N
 def encode(frame: Any, layout: Layout, coding: Coding, knots: Knots, between: bool = False) -> Rows:
     """The rows of `frame`, a Frame or a dict of Columns. With `between`, ordinal numbers may fall between categories."""
     array = getattr(frame, "array", None)
-    if array is not None and array.dtype.kind in "iuf" and not layout.dense and all(v.source == "codes" and v.name in frame.position and k is None for v, k in zip(coding, knots)):
+    if (
+        array is not None
+        and array.dtype.kind in "iuf"
+        and not layout.dense
+        and all(v.source == "codes" and v.name in frame.position and k is None for v, k in zip(coding, knots))
+    ):
         order = [frame.position[variable.name] for variable in coding]
         values = array.T if order == list(range(array.shape[1])) else array.T[np.array(order)]
         return Rows(checked_codes(values, [basis.width for basis in layout.bases]), ())
@@ -84,8 +97,12 @@ def report_unseen(frame: Frame, layout: Layout, coding: Coding, unseen: AnyArray
         codes, labels = frame[variable.name].factors
         values = listed(in_order((labels[c] for c in np.unique(codes[np.asarray(unseen[place])])), None))
         if variable.source == "codes":
-            raise ValueError(f"Column {variable.name!r} holds {values}, but sizes= allows the codes 0..{len(variable.labels) - 1}.{advice}")
-        raise ValueError(f"Column {variable.name!r} holds {values}, which the fit has not seen. It knows {listed(variable.labels)}.{advice}")
+            raise ValueError(
+                f"Column {variable.name!r} holds {values}, but sizes= allows the codes 0..{len(variable.labels) - 1}.{advice}"
+            )
+        raise ValueError(
+            f"Column {variable.name!r} holds {values}, which the fit has not seen. It knows {listed(variable.labels)}.{advice}"
+        )
 
 
 def usable(layout: Layout, missing: AnyArray) -> AnyArray:
@@ -100,7 +117,9 @@ def frame_for(data: Any, coding: Coding) -> Frame:
     names = [variable.name for variable in coding]
     if frame.array is not None and not all(name in frame.position for name in names):
         if len(frame.names) != len(names):
-            raise ValueError(f"The array has {len(frame.names)} columns, but the fit has {len(names)}: {listed(names)}.")
+            raise ValueError(
+                f"The array has {len(frame.names)} columns, but the fit has {len(names)}: {listed(names)}."
+            )
         frame.position = {name: j for j, name in enumerate(names)}
     return frame
 
@@ -124,8 +143,12 @@ def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
     missing = gaps(layout, rows._replace(codes=xp.where(strange, 0, rows.codes)))
     valid = usable(layout, missing)
     report_unseen(frame, layout, coding, strange & valid[None, :], advice)
-    unforeseen = missing & np.array([[basis.extra == "none" and not layout.passive] for basis in layout.bases]) & valid[None, :]
+    unforeseen = (
+        missing & np.array([[basis.extra == "none" and not layout.passive] for basis in layout.bases]) & valid[None, :]
+    )
     if known(unforeseen):
         j, row = np.argwhere(np.asarray(unforeseen))[0]
-        raise ValueError(f"Column {coding[j].name!r} is missing in row {row}, and had no missing cell in the fit.{advice}")
+        raise ValueError(
+            f"Column {coding[j].name!r} is missing in row {row}, and had no missing cell in the fit.{advice}"
+        )
     return rows._replace(valid=valid & ~strange.any(0) & ~unforeseen.any(0))

@@ -25,7 +25,9 @@ class Learned(NamedTuple):
     knots: AnyArray | None = None
 
 
-def levels_by_name(levels: Levels, names: Sequence[Hashable], among: Sequence[Hashable]) -> dict[Hashable, Level | None]:
+def levels_by_name(
+    levels: Levels, names: Sequence[Hashable], among: Sequence[Hashable]
+) -> dict[Hashable, Level | None]:
     """The level, or None, of each of `names`, which are `among` the data's columns."""
     if isinstance(levels, Mapping):
         if unknown := [name for name in levels if name not in among]:
@@ -64,7 +66,10 @@ def numbers_of(column: Column, order: Sequence[Hashable] | None) -> AnyArray:
         values = column.values
     else:
         places = {label: place for place, label in enumerate(order or ())}
-        found = [np.nan if label is None else as_number(label) if order is None else places.get(label) for label in column.labels]
+        found = [
+            np.nan if label is None else as_number(label) if order is None else places.get(label)
+            for label in column.labels
+        ]
         if None in found and (words := set(column.seen(None)) & {w for w, x in zip(column.labels, found) if x is None}):
             raise ValueError(
                 f"Column {column.name!r} must be numbers here, but holds {listed(in_order(words, None))}. Convert it "
@@ -78,7 +83,9 @@ def numbers_of(column: Column, order: Sequence[Hashable] | None) -> AnyArray:
     return values
 
 
-def _knots(name: Hashable, x: AnyArray, level: Spline, weights: AnyArray | None, keep: AnyArray | None, whole: bool) -> AnyArray:
+def _knots(
+    name: Hashable, x: AnyArray, level: Spline, weights: AnyArray | None, keep: AnyArray | None, whole: bool
+) -> AnyArray:
     """The bounds and interior knots. `whole` is false for a batch, which need not span the knots."""
     everything = (x, level.knots, level.bounds, keep, weights if np.ndim(level.knots) == 0 else None)
     xp, dtype = namespace(everything), float_type(everything)
@@ -102,7 +109,9 @@ def _knots(name: Hashable, x: AnyArray, level: Spline, weights: AnyArray | None,
         inner = xp.asarray(level.knots, dtype=dtype)
         outside = (inner <= low) | ((inner >= high) if level.degree else (inner > high))
         if (whole or level.bounds is not None) and known(outside):
-            raise ValueError(f"The knots {inner[outside]} of column {name!r} are not inside its range, {low} to {high}.")
+            raise ValueError(
+                f"The knots {inner[outside]} of column {name!r} are not inside its range, {low} to {high}."
+            )
         if level.degree:
             inner = xp.where(outside.any() | (xp.diff(inner) < 0).any(), np.nan, inner)
     knots = xp.concatenate([ends[:1], inner, ends[1:]])
@@ -130,7 +139,9 @@ def _categories(column: Column, level: Level | None, keep: AnyArray | None) -> V
     return dataclasses.replace(variable, labels=in_order(seen, order), order=order)
 
 
-def learn(column: Column, level: Level | None, weights: AnyArray | None, keep: AnyArray | None, whole: bool = True) -> Learned:
+def learn(
+    column: Column, level: Level | None, weights: AnyArray | None, keep: AnyArray | None, whole: bool = True
+) -> Learned:
     """The coding of a column, as yet with no room for missing cells."""
     if not isinstance(level, Numeric | Spline):
         variable = _categories(column, level, keep)

@@ -20,7 +20,11 @@ def is_sets(data: Any) -> bool:
     if not isinstance(data, list | tuple) or not data:
         return False
     first = data[0]
-    return hasattr(first, "shape") or isinstance(first, dict) or (isinstance(first, list) and bool(first) and isinstance(first[0], list))
+    return (
+        hasattr(first, "shape")
+        or isinstance(first, dict)
+        or (isinstance(first, list) and bool(first) and isinstance(first[0], list))
+    )
 
 
 def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> tuple[AnyArray, Variable]:
@@ -43,11 +47,17 @@ def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> 
         names = fitted.labels if fitted is not None and fitted.source == "frame" else frame.names
         for name in names:
             check_name(name)
-        if is_pandas(data, "DataFrame") and names == frame.names and all(isinstance(d, np.dtype) and d.kind in "biuf" for d in data.dtypes):
+        if (
+            is_pandas(data, "DataFrame")
+            and names == frame.names
+            and all(isinstance(d, np.dtype) and d.kind in "biuf" for d in data.dtypes)
+        ):
             array = data.to_numpy(np.float64)
         else:
             if words := [name for name in names if frame[name].categorical]:
-                raise TypeError(f"Column {words[0]!r} of set {number} is categorical. Pass one DataFrame with sets= and levels=.")
+                raise TypeError(
+                    f"Column {words[0]!r} of set {number} is categorical. Pass one DataFrame with sets= and levels=."
+                )
             columns = [numbers_of(frame[name], None) for name in names]
             array = namespace(columns).stack(columns, axis=1)
         variable = Variable(number, names, "frame")
@@ -64,7 +74,9 @@ def read_matrices(sets: Sequence[Any], fitted: Coding | None = None) -> tuple[Ro
         raise TypeError(f"Expected a list of matrices, one for each set, but got a {type(sets).__name__}.")
     if fitted is not None and len(sets) != len(fitted):
         raise ValueError(f"Expected a list of {len(fitted)} matrices, as in the fit, but got {len(sets)}.")
-    read = [read_matrix(x, j) if fitted is None else read_matrix(x, fitted[j].name, fitted[j]) for j, x in enumerate(sets)]
+    read = [
+        read_matrix(x, j) if fitted is None else read_matrix(x, fitted[j].name, fitted[j]) for j, x in enumerate(sets)
+    ]
     if len(set(lengths := [len(x) for x, _ in read])) > 1:
         raise ValueError(f"The sets must have the same number of rows, but have {lengths}.")
     check_alignment(sets)

@@ -63,7 +63,10 @@ class Summary:
         self.title, self.tables = title, tables
 
     def __repr__(self) -> str:
-        texts = (f"{name}\n{table.to_string(float_format='{:.4f}'.format, max_rows=24, index_names=False)}" for name, table in self.tables.items())
+        texts = (
+            f"{name}\n{table.to_string(float_format='{:.4f}'.format, max_rows=24, index_names=False)}"
+            for name, table in self.tables.items()
+        )
         return "\n\n".join([self.title, *texts])
 
     def _repr_html_(self) -> str:

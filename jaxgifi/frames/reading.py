@@ -13,12 +13,12 @@ from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
 from jaxgifi.frames.learning import Default, Learned, check_spelling, default_level, learn, levels_by_name
 from jaxgifi.frames.matrices import is_sets, read_matrices
 from jaxgifi.tables.coding import Coding, Variable, listed
-from jaxgifi.tables.layout import Basis, Layout
+from jaxgifi.tables.layout import MAX_CATEGORIES, Basis, Layout
 from jaxgifi.tables.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, whole
 from jaxgifi.tables.merging import united
 from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, traced
 from jaxgifi.tables.rows import Knots, Rows, gaps
-from jaxgifi.tables.table import Table
+from jaxgifi.tables.table import Table, check_width
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,11 +72,15 @@ def _sizes(sizes: Any, names: Sequence[Hashable]) -> dict[Hashable, int]:
         return {}
     if not isinstance(sizes, Mapping):
         if np.ndim(sizes) != 1 or len(sizes) != len(names):
-            raise ValueError(f"sizes must give the number of categories of each of the {len(names)} columns, not {sizes}.")
+            raise ValueError(
+                f"sizes must give the number of categories of each of the {len(names)} columns, not {sizes}."
+            )
         sizes = dict(zip(names, np.asarray(sizes, object).tolist() if not traced(sizes) else sizes))
     if unknown := [name for name in sizes if name not in names]:
         raise ValueError(f"sizes names {listed(unknown)}, but the columns are {listed(names, 12)}.")
-    return {name: whole(size, f"The size of column {name!r}") for name, size in sizes.items() if size is not None}
+    given = {name: whole(size, f"The size of column {name!r}") for name, size in sizes.items() if size is not None}
+    check_width(list(given.values()), list(given), MAX_CATEGORIES)
+    return given
 
 
 def _missing_cells(frame: Frame, names: Sequence[Hashable], sizes: dict[Hashable, int]) -> AnyArray | None:
@@ -100,7 +104,9 @@ def _codes_as_numbers(frame: Frame, name: Hashable, size: int) -> None:
     column.values = xp.where(x < 0, np.nan, xp.where(x >= size, np.inf, x))
 
 
-def weighted(rows: Rows, weights: AnyArray | None, keep: AnyArray | None, valid: Sequence[AnyArray | None] = ()) -> Rows:
+def weighted(
+    rows: Rows, weights: AnyArray | None, keep: AnyArray | None, valid: Sequence[AnyArray | None] = ()
+) -> Rows:
     """The rows with their weights, which are 0 outside `keep`."""
     xp, flags = namespace(rows, weights, keep), [flag for flag in valid if flag is not None]
     if weights is not None and weights.dtype != bool and not xp.issubdtype(weights.dtype, xp.floating):
@@ -110,7 +116,9 @@ def weighted(rows: Rows, weights: AnyArray | None, keep: AnyArray | None, valid:
     return rows._replace(weights=weights, valid=functools.reduce(xp.logical_and, flags) if flags else None)
 
 
-def training_rows(frame: Frame, coded: Coded, weights: AnyArray | None, sound: AnyArray | None, keep: AnyArray | None) -> Rows:
+def training_rows(
+    frame: Frame, coded: Coded, weights: AnyArray | None, sound: AnyArray | None, keep: AnyArray | None
+) -> Rows:
     rows = encode(frame, coded.layout, coded.coding, coded.knots)
     xp, valid = namespace(rows), [sound]
     if len(rows.codes) and (xp is not np or rows.codes.min() == UNSEEN):
@@ -143,7 +151,11 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
     checks.check_alignment([data, weights, *(data.values() if isinstance(data, dict) else ())])
     among = [name for name in frame.names if not (isinstance(weights, str) and name == weights)]
     if isinstance(weights, str):
-        weights = frame[weights].values if frame[weights].labels is None else [(*frame[weights].labels, None)[c] for c in frame[weights].values]  # type: ignore[misc]
+        weights = (
+            frame[weights].values
+            if frame[weights].labels is None
+            else [(*frame[weights].labels, None)[c] for c in frame[weights].values]
+        )  # type: ignore[misc]
     weights, sound = checks.read_weights(weights, frame.length)
     names, sizes = options.choose(among), _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
@@ -153,7 +165,9 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
     if cells is not None:
         keep = ~cells[active].any(0) if options.missing == "drop" else ~cells[active].all(0)
         if options.missing != "drop" and known(~keep):
-            checks.warn(f"{int((~keep).sum())} rows are entirely empty and are left out; the first is row {int(keep.argmin())}.")
+            checks.warn(
+                f"{int((~keep).sum())} rows are entirely empty and are left out; the first is row {int(keep.argmin())}."
+            )
         open_ = (cells & keep[None, :]).any(1)
         if whole and known(empty := cells.all(1)):
             raise ValueError(f"Column {listed(n for n, e in zip(names, empty) if e)} is entirely empty. Drop it.")
@@ -165,7 +179,9 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
     for j, name in enumerate(names):
         level = levels[name]
         if name in sizes and not isinstance(level, Numeric | Spline):
-            one = coded_variable(name, sizes[name], level or (Ordinal() if options.default == "scaling" and active[j] else None))
+            one = coded_variable(
+                name, sizes[name], level or (Ordinal() if options.default == "scaling" and active[j] else None)
+            )
         else:
             if name in sizes:
                 _codes_as_numbers(frame, name, sizes[name])
@@ -174,13 +190,20 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
             elif level is None:
                 level = default_level(frame[name], options.default if active[j] else "supplementary", keep)
             one = learn(frame[name], level, weights, keep, whole)
-            if levels[name] is None and level is None and whole and checks.looks_measured(one.variable.labels, frame.length, frame[name].numeric):
+            if (
+                levels[name] is None
+                and level is None
+                and whole
+                and checks.looks_measured(one.variable.labels, frame.length, frame[name].numeric)
+            ):
                 suspects[name] = len(one.variable.labels)
             if name in sizes:
                 one = one._replace(variable=dataclasses.replace(one.variable, source="codes"))
         extra: Any = "shown" if not traced(open_) and open_[j] else "none"
         unknowable = traced(open_) and (name in sizes or traced(frame[name].gaps) or frame[name].gaps is not None)
-        if (unknowable and (options.missing != "drop" or not active[j])) or (options.missing == "passive" and (extra == "shown" or one.basis.kind == "numeric")):
+        if (unknowable and (options.missing != "drop" or not active[j])) or (
+            options.missing == "passive" and (extra == "shown" or one.basis.kind == "numeric")
+        ):
             extra = "hidden"
         basis, variable = dataclasses.replace(one.basis, extra=extra, active=bool(active[j])), one.variable
         if name in before:
@@ -206,6 +229,8 @@ def reread(data: Any, coded: Coded, sample_weight: Any) -> Rows:
         rows = read_matrices(data, coded.coding)[0]
         return weighted(rows, checks.read_weights(sample_weight, rows.length)[0], None)
     frame = Frame(data)
-    weights, sound = checks.read_weights(frame[sample_weight].values if isinstance(sample_weight, str) else sample_weight, frame.length)
+    weights, sound = checks.read_weights(
+        frame[sample_weight].values if isinstance(sample_weight, str) else sample_weight, frame.length
+    )
     rows = encode(frame, coded.layout, coded.coding, coded.knots)
     return training_rows(frame, coded, weights, sound, usable(coded.layout, gaps(coded.layout, rows)))

@@ -37,7 +37,12 @@ def finished(run: Run) -> Run:
 
 
 def descend(
-    step: Callable[[Array, Array], Array], objective: Objective, start: Array, tol: Array, max_iter: int, safe: bool = True
+    step: Callable[[Array, Array], Array],
+    objective: Objective,
+    start: Array,
+    tol: Array,
+    max_iter: int,
+    safe: bool = True,
 ) -> tuple[Array, Run]:
     """Repeat `step(point, rate)` until it moves no entry by more than `tol` times the rate.
 

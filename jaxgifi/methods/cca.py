@@ -67,7 +67,12 @@ class CCA(Result):
         return (self.y_cross_loadings**2).mean(-2)
 
     def _overview(self) -> dict[str, AnyArray]:
-        return {"correlation": self.correlations, "eigenvalue": self.eigenvalues, "x_redundancy": self.x_redundancy, "y_redundancy": self.y_redundancy}
+        return {
+            "correlation": self.correlations,
+            "eigenvalue": self.eigenvalues,
+            "x_redundancy": self.x_redundancy,
+            "y_redundancy": self.y_redundancy,
+        }
 
     def _variates(self, side: int, data: Any, unseen: str) -> AnyArray:
         data = [data] if self._encoder.layout.matrices and len(self._sets[side]) == 1 else data
@@ -97,10 +102,16 @@ class CCA(Result):
             raise TypeError("predict needs either x or y=.")
         side, data, encoder = int(x is None), y if x is None else x, self._encoder
         columns = encoder.layout.shown(self._sets[1 - side])
-        parts = self._variates(side, data, unseen), self._slopes[side][columns], (encoder.origin + encoder.mean)[columns]
+        parts = (
+            self._variates(side, data, unseen),
+            self._slopes[side][columns],
+            (encoder.origin + encoder.mean)[columns],
+        )
         variates, slopes, mean = together(parts)
         labels = category_labels(encoder, self._sets[1 - side])
-        names = [label if encoder.layout.matrices else name if label == "" else f"{name}={label}" for name, label in labels]
+        names = [
+            label if encoder.layout.matrices else name if label == "" else f"{name}={label}" for name, label in labels
+        ]
         return like(data, variates @ slopes.T + mean[None, :], names)
 
     def _tested(self) -> tuple[np.ndarray, int, int, float]:
@@ -113,7 +124,9 @@ class CCA(Result):
         p, q = map(int, self._ranks)
         rows = float(self.total) + (not self._encoder.layout.centered)
         if rows <= p + q + 1:
-            raise ValueError(f"Tests of {p} against {q} columns need more than {p + q + 1} rows, and the weights count {rows:g}.")
+            raise ValueError(
+                f"Tests of {p} against {q} columns need more than {p + q + 1} rows, and the weights count {rows:g}."
+            )
         return np.clip(2 * np.asarray(self.spectrum, float)[: min(p, q)] - 1, 0, 1), p, q, rows
 
     def tests(self) -> Any:
@@ -129,7 +142,19 @@ class CCA(Result):
         return significance.overall(*self._tested())
 
 
-def cca(x: Any, y: Any = None, ndim: int | None = None, *, ridge: Any = 0.0, sets: Sets = None, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category", center: bool = True) -> CCA:
+def cca(
+    x: Any,
+    y: Any = None,
+    ndim: int | None = None,
+    *,
+    ridge: Any = 0.0,
+    sets: Sets = None,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+    center: bool = True,
+) -> CCA:
     """Canonical correlation analysis.
 
     Args:
@@ -147,7 +172,9 @@ def cca(x: Any, y: Any = None, ndim: int | None = None, *, ridge: Any = 0.0, set
     if isinstance(x, Table) and y is not None:
         raise TypeError("A Table holds both sets, so leave out y. Pass ndim by keyword.")
     data = x if y is None else [np.asarray(d) if isinstance(d, list) else d for d in (x, y)]
-    problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed", center=center), sets), sets, wide=True)
+    problem = pose(
+        load(data, Options(levels, sizes, sample_weight, missing, "mixed", center=center), sets), sets, wide=True
+    )
     if len(problem.sets) != 2:
         raise ValueError(f"cca needs two sets, but the data has {len(problem.sets)}. Pass y or sets=, or use mcca.")
     problem.refuse_passive("cca")

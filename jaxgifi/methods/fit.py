@@ -21,7 +21,9 @@ def safe_ratio(top: AnyArray, bottom: AnyArray) -> AnyArray:
     return xp.where(bottom == 0, 0, top / xp.where(bottom == 0, 1, bottom))
 
 
-def score(scorer: Scorer, encoder: Encoder, variables: Sequence[int], coefficients: AnyArray, data: Any, unseen: str) -> AnyArray:
+def score(
+    scorer: Scorer, encoder: Encoder, variables: Sequence[int], coefficients: AnyArray, data: Any, unseen: str
+) -> AnyArray:
     """Apply coefficients (K, p) to the given variables of new rows."""
     if coefficients.ndim != 2:
         raise ValueError("This fit is a batch of fits. Map over it with jax.vmap.")
@@ -69,8 +71,16 @@ class Result:
         layout = self._encoder.layout
         if rows == "variables":
             return list(self.names), ["variable"]
-        variables = {"categories": layout.active, "supplementary": layout.supplementary, "x": self._sets[0], "y": self._sets[1]}
-        return category_labels(self._encoder, variables[rows]), ["set", "column"] if layout.matrices else ["variable", "category"]
+        variables = {
+            "categories": layout.active,
+            "supplementary": layout.supplementary,
+            "x": self._sets[0],
+            "y": self._sets[1],
+        }
+        return category_labels(self._encoder, variables[rows]), ["set", "column"] if layout.matrices else [
+            "variable",
+            "category",
+        ]
 
     def _array(self, name: str) -> AnyArray:
         """One of `_tables` as a single array. Those that come by set are joined in the order of the columns."""

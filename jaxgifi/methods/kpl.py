@@ -111,7 +111,10 @@ class KPL(Blocked):
     @property
     def directions(self) -> tuple[AnyArray, ...]:
         layout = self._encoder.layout
-        return tuple(self._directions[..., layout.shown(s)[:, None], np.array(own)[None, :]] for s, own in zip(self._sets, consecutive(self.widths)))
+        return tuple(
+            self._directions[..., layout.shown(s)[:, None], np.array(own)[None, :]]
+            for s, own in zip(self._sets, consecutive(self.widths))
+        )
 
     @property
     def block_eigenvectors(self) -> tuple[AnyArray, ...]:
@@ -142,26 +145,52 @@ class KPL(Blocked):
             (944, 2)
         """
         places = self._places
-        if not dimensions or any(np.shape(d) != (2,) or not (0 <= d[0] < len(places) and 0 <= d[1] < len(places[d[0]])) for d in dimensions):
-            raise ValueError(f"Give pairs (block, eigenvector) within blocks of the orders {[len(p) for p in places]}, not {dimensions}.")
+        if not dimensions or any(
+            np.shape(d) != (2,) or not (0 <= d[0] < len(places) and 0 <= d[1] < len(places[d[0]])) for d in dimensions
+        ):
+            raise ValueError(
+                f"Give pairs (block, eigenvector) within blocks of the orders {[len(p) for p in places]}, not {dimensions}."
+            )
         index = np.array([places[block][vector] for block, vector in dimensions])
-        values, weights = self._values[..., index], self._weights[..., self._encoder.layout.shown(), :][..., index]
-        return Dimensions(self._encoder, self._sets, self._coefficients[..., index], values, len(index) - values.sum(-1), weights)
+        values, weights = (self._values[..., index], self._weights[..., self._encoder.layout.shown(), :][..., index])
+        return Dimensions(
+            self._encoder, self._sets, self._coefficients[..., index], values, len(index) - values.sum(-1), weights
+        )
 
     def _overview(self) -> dict[str, AnyArray]:
         match = self.matching
         agreement = np.abs(np.take_along_axis(np.asarray(self.agreement), match[..., None], -1))[..., 0]
         approximate = np.take_along_axis(np.asarray(self._values), match, -1)
-        return {"exact": np.asarray(self.exact_spectrum), "approximate": approximate, "block": self.block_of_eigenvector, "agreement": agreement}
+        return {
+            "exact": np.asarray(self.exact_spectrum),
+            "approximate": approximate,
+            "block": self.block_of_eigenvector,
+            "agreement": agreement,
+        }
 
     def to_frame(self, name: str = "eigenvalues") -> Any:
         return super().to_frame(name).astype({"block": int})
 
     def _notes(self) -> list[str]:
-        return [f"ssq {float(self.ssq):.6f}", f"{float(self.share):.1%} of the association on the diagonals", *super()._notes()]
+        return [
+            f"ssq {float(self.ssq):.6f}",
+            f"{float(self.share):.1%} of the association on the diagonals",
+            *super()._notes(),
+        ]
 
 
-def kpl(data: Any, *, fix_first: bool = False, tol: float | None = None, max_iter: int = 2000, sets: Sets = None, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> KPL:
+def kpl(
+    data: Any,
+    *,
+    fix_first: bool = False,
+    tol: float | None = None,
+    max_iter: int = 2000,
+    sets: Sets = None,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> KPL:
     """KPL diagonalization: split an MCA or MCCA into blocks, such as its linear and its quadratic dimensions.
 
     If a dimension belongs to the second block, it is the horseshoe of the first and no new trait.
@@ -181,16 +210,42 @@ def kpl(data: Any, *, fix_first: bool = False, tol: float | None = None, max_ite
     problem.refuse_passive("kpl")
     widths, bases = problem.widths(), problem.layout.bases
     fixed = tuple(fix_first and all(bases[j].kind == "numeric" for j in members) for members in problem.sets)
-    found = run(solver.kpl, problem.table, tolerance(tol, problem.table), sets=problem.sets, widths=widths, fixed=fixed, max_iter=whole(max_iter, "max_iter"))
+    found = run(
+        solver.kpl,
+        problem.table,
+        tolerance(tol, problem.table),
+        sets=problem.sets,
+        widths=widths,
+        fixed=fixed,
+        max_iter=whole(max_iter, "max_iter"),
+    )
     return KPL(
-        _encoder=problem.encoder(found.mean), _sets=problem.sets, matrix=found.gamma, _values=found.block_values, widths=widths,
-        ssq=found.ssq, share=found.share, exact_spectrum=found.exact_spectrum, agreement=found.agreement,
-        _directions=found.directions, _vectors=found.block_vectors, _coefficients=found.coefficients, _weights=found.weights,
+        _encoder=problem.encoder(found.mean),
+        _sets=problem.sets,
+        matrix=found.gamma,
+        _values=found.block_values,
+        widths=widths,
+        ssq=found.ssq,
+        share=found.share,
+        exact_spectrum=found.exact_spectrum,
+        agreement=found.agreement,
+        _directions=found.directions,
+        _vectors=found.block_vectors,
+        _coefficients=found.coefficients,
+        _weights=found.weights,
         **run_fields(found.run, "kpl"),
     )
 
 
-def pairwise(data: Any, *, sets: Sets = None, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Pairwise:
+def pairwise(
+    data: Any,
+    *,
+    sets: Sets = None,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> Pairwise:
     """The canonical correlations of every pair of sets, as the matrix Gamma. It takes the arguments of `mcca`.
 
     Example:

@@ -16,16 +16,15 @@ from jaxgifi.methods.problem import Problem, Sets, check_ndim, load, pose, varia
 from jaxgifi.solvers import matrix_free
 from jaxgifi.solvers import mca as solver
 from jaxgifi.tables.coding import listed
+from jaxgifi.tables.layout import MAX_CATEGORIES
 from jaxgifi.tables.levels import Levels
 from jaxgifi.tables.merging import shifted
 from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, run
 from jaxgifi.tables.scoring import Encoder
-from jaxgifi.tables.table import STATIC, pytree
+from jaxgifi.tables.table import STATIC, check_width, pytree
 
 MATRIX_FREE_FROM = 4096
 """With more categories than this, plain MCA of rows finds only the dimensions asked for, with no table."""
-
-MOST_CATEGORIES = 2_000_000
 
 
 @pytree
@@ -120,9 +119,14 @@ def _as_indicators(problem: Problem) -> Problem:
     blocks, faults = table.layout.blocks, []
     for j in table.layout.active:  # rows add up to 1 just if their sums have mean 1 and mean square 1
         own = table.moments[blocks[j][0] : blocks[j][-1] + 1] / table.moments[-1, -1]
-        faults.append((xp.abs(own[:, -1].sum() - 1) + xp.abs(own[:, blocks[j][0] : blocks[j][-1] + 1].sum() - 1) > 1e-3) | (own[:, -1] < 0).any())
+        faults.append(
+            (xp.abs(own[:, -1].sum() - 1) + xp.abs(own[:, blocks[j][0] : blocks[j][-1] + 1].sum() - 1) > 1e-3)
+            | (own[:, -1] < 0).any()
+        )
         if known(faults[-1]):
-            raise ValueError(f"Set {j} is no indicator matrix: its rows must be non-negative and add up to 1. Use mcca for numbers.")
+            raise ValueError(
+                f"Set {j} is no indicator matrix: its rows must be non-negative and add up to 1. Use mcca for numbers."
+            )
     bases = (dataclasses.replace(b, kind="soft") if b.active else b for b in table.layout.bases)
     layout = dataclasses.replace(table.layout.with_bases(bases), centered=True)
     table = dataclasses.replace(table, layout=layout, moments=xp.where(xp.stack(faults).any(), np.nan, table.moments))
@@ -156,18 +160,37 @@ def _result(encoder: Encoder, sets: Blocks, solution: solver.MCA, ndim: int, cou
 def _without_table(coded: Coded, ndim: int) -> MCA:
     rows, knots, layout, coding = coded
     sets, count = variable_sets(layout, coding, None), layout.freedom(layout.active)
-    if layout.size > MOST_CATEGORIES:
-        widest = sorted(coding, key=lambda variable: -len(variable.labels))[:3]
-        raise ValueError(f"There are {layout.size:,} categories and the limit is {MOST_CATEGORIES:,}. The widest columns are {listed(v.name for v in widest)}.")
+    check_width([basis.size for basis in layout.bases], [variable.name for variable in coding], MAX_CATEGORIES)
     ndim = check_ndim(ndim, min(layout.size // 6, 64), "the limit of the matrix-free solver")
     solution, total = run(matrix_free.mca, rows, layout=layout, ndim=ndim, dtype=float_type(rows))
     xp = namespace(solution)
     if known(xp.isnan(solution.spectrum)):
-        warn(f"mca did not converge in {matrix_free.MAX_ITER} iterations, so its results are NaN. Merge rare categories.")
-    return _result(Encoder(xp.zeros_like(solution.mean), solution.mean, total, knots, layout, coding), sets, solution, ndim, count, True)
+        warn(
+            f"mca did not converge in {matrix_free.MAX_ITER} iterations, so its results are NaN. Merge rare categories."
+        )
+    return _result(
+        Encoder(xp.zeros_like(solution.mean), solution.mean, total, knots, layout, coding),
+        sets,
+        solution,
+        ndim,
+        count,
+        True,
+    )
 
 
-def mca(data: Any, ndim: int = 2, *, sets: Sets = None, design: Any = None, equal: bool = False, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> MCA:
+def mca(
+    data: Any,
+    ndim: int = 2,
+    *,
+    sets: Sets = None,
+    design: Any = None,
+    equal: bool = False,
+    supplementary: Sequence[Hashable] = (),
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> MCA:
     """Multiple correspondence analysis.
 
     Args:
@@ -190,7 +213,12 @@ def mca(data: Any, ndim: int = 2, *, sets: Sets = None, design: Any = None, equa
     """
     source = load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary), sets)
     layout, unconstrained = source.layout, sets is None and design is None and not equal
-    if isinstance(source, Coded) and layout.size > MATRIX_FREE_FROM and unconstrained and not layout.dense + layout.supplementary:
+    if (
+        isinstance(source, Coded)
+        and layout.size > MATRIX_FREE_FROM
+        and unconstrained
+        and not layout.dense + layout.supplementary
+    ):
         return _without_table(source, ndim)
     problem = pose(source, sets)
     problem = _as_indicators(problem) if layout.matrices and layout.bases[layout.active[0]].kind != "soft" else problem

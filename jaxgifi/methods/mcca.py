@@ -81,7 +81,18 @@ def _set_fields(problem: Problem, solution: Any) -> dict[str, Any]:
     }
 
 
-def mcca(data: Any, ndim: int = 2, *, ridge: Any = 0.0, sets: Sets = None, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category", center: bool = True) -> MCCA:
+def mcca(
+    data: Any,
+    ndim: int = 2,
+    *,
+    ridge: Any = 0.0,
+    sets: Sets = None,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+    center: bool = True,
+) -> MCCA:
     """Multiset canonical correlation analysis: the first solutions of C y = m D y lambda.
 
     C is the covariance matrix of all columns, and D its diagonal blocks, one for each of the m sets.
@@ -114,10 +125,29 @@ def mcca(data: Any, ndim: int = 2, *, ridge: Any = 0.0, sets: Sets = None, level
     eigenvalues = spectrum[:ndim]
     warnings.if_empty(eigenvalues)
     warnings.if_forced(problem, eigenvalues[0], solution.rank)
-    return MCCA(eigenvalues=eigenvalues, loss=ndim - eigenvalues.sum(), spectrum=spectrum[:count], **_set_fields(problem, solution))
+    return MCCA(
+        eigenvalues=eigenvalues,
+        loss=ndim - eigenvalues.sum(),
+        spectrum=spectrum[:count],
+        **_set_fields(problem, solution),
+    )
 
 
-def orthogonal_gcca(data: Any, ndim: int = 2, *, starts: int = 8, key: Any = None, tol: float | None = None, max_iter: int = 2000, sets: Sets = None, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category", center: bool = True) -> OrthogonalGCCA:
+def orthogonal_gcca(
+    data: Any,
+    ndim: int = 2,
+    *,
+    starts: int = 8,
+    key: Any = None,
+    tol: float | None = None,
+    max_iter: int = 2000,
+    sets: Sets = None,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+    center: bool = True,
+) -> OrthogonalGCCA:
     """Generalized CCA in which every set's variates are orthonormal, after van de Velden (2011).
 
     With two sets it is ordinary CCA.
@@ -137,14 +167,31 @@ def orthogonal_gcca(data: Any, ndim: int = 2, *, starts: int = 8, key: Any = Non
     narrowest = int(np.argmin(widths))
     ndim = check_ndim(ndim, widths[narrowest], f"the rank of the narrowest set ({problem.name(narrowest)})")
     solution = run(
-        orthogonal.orthogonal_gcca, problem.table, tolerance(tol, problem.table), read_key(key),
-        sets=problem.sets, ndim=ndim, starts=whole(starts, "starts"), max_iter=whole(max_iter, "max_iter"),
+        orthogonal.orthogonal_gcca,
+        problem.table,
+        tolerance(tol, problem.table),
+        read_key(key),
+        sets=problem.sets,
+        ndim=ndim,
+        starts=whole(starts, "starts"),
+        max_iter=whole(max_iter, "max_iter"),
     )
     fields = _set_fields(problem, solution) | run_fields(solution.run, "orthogonal_gcca")
     return OrthogonalGCCA(eigenvalues=solution.eigenvalues, loss=solution.loss, **fields)
 
 
-def mcca_loss(data: Any, ndim: int = 2, *, ridge: Any = 0.0, sets: Sets = None, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category", center: bool = True) -> AnyArray:
+def mcca_loss(
+    data: Any,
+    ndim: int = 2,
+    *,
+    ridge: Any = 0.0,
+    sets: Sets = None,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+    center: bool = True,
+) -> AnyArray:
     """The minimum of the meet loss, ndim - sum(eigenvalues), cheap enough for every step of a training loop.
 
     It takes the arguments of `mcca`. Its gradient is finite at tied eigenvalues and for sets of low rank.
@@ -178,7 +225,10 @@ def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sampl
     """
     rows, coding = read_matrices([scores, *sets])
     check_finite(rows, coding)
-    arrays = [namespace(y).asarray(y, dtype=float) if on_host(y) else y for y in (*weights, 1.0 if sample_weight is None else sample_weight)]
+    arrays = [
+        namespace(y).asarray(y, dtype=float) if on_host(y) else y
+        for y in (*weights, 1.0 if sample_weight is None else sample_weight)
+    ]
     (h, *matrices), (*ys, w) = together((rows.numbers, arrays))
     if [y.shape for y in ys] != (shapes := [(x.shape[1], h.shape[1]) for x in matrices]):
         raise ValueError(f"weights must have the shapes {shapes}, not {[y.shape for y in ys]}.")

@@ -48,8 +48,10 @@ class Problem(NamedTuple):
         table, xp = self.table, namespace(mean)
         origin = table.origin if self.space is None else self.space.mean
         knots = tuple(None if k is None else xp.asarray(k, dtype=mean.dtype) for k in table.knots)
-        origin, total = xp.asarray(origin, dtype=mean.dtype), xp.asarray(table.moments[-1, -1], dtype=mean.dtype)[()]
-        return Encoder(origin, mean if self.space is None else xp.zeros_like(origin), total, knots, self.layout, self.coding)
+        origin, total = (xp.asarray(origin, dtype=mean.dtype), xp.asarray(table.moments[-1, -1], dtype=mean.dtype)[()])
+        return Encoder(
+            origin, mean if self.space is None else xp.zeros_like(origin), total, knots, self.layout, self.coding
+        )
 
     def widths(self) -> tuple[int, ...]:
         """The rank of each set where shapes may follow it, and otherwise the most that it can be."""
@@ -116,7 +118,13 @@ def pose(source: Table | Coded, sets: Sets = None, wide: bool = False) -> Proble
     blocks = variable_sets(layout, coding, sets)
     if isinstance(source, Table):
         table = source
-    elif wide and layout.matrices and sets is None and layout.size > ROW_SPACE_FROM and any(b.width > source.rows.length for b in layout.bases):
+    elif (
+        wide
+        and layout.matrices
+        and sets is None
+        and layout.size > ROW_SPACE_FROM
+        and any(b.width > source.rows.length for b in layout.bases)
+    ):
         check_finite(source.rows, coding)
         table, space = run(row_space.reduce, source.rows, layout=layout)
     else:
@@ -137,7 +145,7 @@ def check_ndim(ndim: Any, most: Any, reason: str = "the number of non-trivial di
 def read_ridge(ridge: Any, sets: int) -> AnyArray:
     """One value (sets,) for each set."""
     xp = namespace(ridge)
-    values = xp.asarray(ridge, dtype=float)  if xp is np or isinstance(ridge, list | tuple) else ridge
+    values = xp.asarray(ridge, dtype=float) if xp is np or isinstance(ridge, list | tuple) else ridge
     if values.shape not in ((), (sets,)):
         raise ValueError(f"ridge must be one number, or one for each of the {sets} sets, not {ridge}.")
     if known(~((values >= 0) & (values <= 1))):

@@ -40,7 +40,13 @@ class Scaled(Fit):
     _copies: tuple[int, ...] = dataclasses.field(metadata=STATIC)
 
     _title: ClassVar = "PRIMALS"
-    _tables: ClassVar = {"quantifications": "categories", "loadings": "copies", "weights": "copies", "discrimination": "variables", "supplementary": "supplementary"}
+    _tables: ClassVar = {
+        "quantifications": "categories",
+        "loadings": "copies",
+        "weights": "copies",
+        "discrimination": "variables",
+        "supplementary": "supplementary",
+    }
     _signless: ClassVar = ("discrimination",)
     _headline: ClassVar = ("loadings",)
 
@@ -85,7 +91,12 @@ class Scaled(Fit):
         layout, copies = self._encoder.layout, np.arange(max(self._copies))
         exists = copies[None, :] < np.array(self._copies)[layout.owner, None]
         values = np.where(exists, self._transformations[..., : len(copies)], np.nan)[layout.shown()]
-        return labelled(values, category_labels(self._encoder, layout.active), [f"copy{s + 1}" for s in copies], ["variable", "category"])
+        return labelled(
+            values,
+            category_labels(self._encoder, layout.active),
+            [f"copy{s + 1}" for s in copies],
+            ["variable", "category"],
+        )
 
     def quantify(self, data: Any, *, unseen: str = "error") -> Any:
         """The transformed variables (n, C) of any rows, with mean 0 and variance 1 on the training rows.
@@ -148,13 +159,20 @@ class Morals(Scaling):
         """An array of the result, by its name, as a labelled pandas DataFrame."""
         if name != "coefficients":
             return super().to_frame(name)
-        return labelled(self.coefficients[..., None], [self._encoder.coding[j].name for j in self._sets[0]], ["coefficient"], ["variable"])
+        return labelled(
+            self.coefficients[..., None],
+            [self._encoder.coding[j].name for j in self._sets[0]],
+            ["coefficient"],
+            ["variable"],
+        )
 
     def _on_own_scale(self, fitted: AnyArray) -> AnyArray:
         """Transformed responses (n,) as numbers, or as codes of categories."""
         encoder, j = self._encoder, self._sets[1][0]
-        basis, own = encoder.layout.bases[j], np.array(encoder.layout.blocks[j][: encoder.layout.bases[j].width])
-        fitted, values, mean, origin, knots = together((fitted, self._transformations[:, 0], encoder.mean, encoder.origin, encoder.knots[j]))
+        basis, own = (encoder.layout.bases[j], np.array(encoder.layout.blocks[j][: encoder.layout.bases[j].width]))
+        fitted, values, mean, origin, knots = together(
+            (fitted, self._transformations[:, 0], encoder.mean, encoder.origin, encoder.knots[j])
+        )
         xp = namespace(fitted)
         if basis.kind == "numeric":
             whole = np.array(encoder.layout.blocks[j])
@@ -163,11 +181,15 @@ class Morals(Scaling):
             distance = xp.abs(fitted[:, None] - values[own][None, :]) - 1e-5 * mean[own][None, :]
             return xp.argmin(xp.where(mean[own][None, :] > 0, distance, np.inf), axis=1)
         if encoder.coding[j].level != "monotone":
-            raise ValueError(f"The spline of {encoder.coding[j].name!r} is not monotone, so it has no inverse. Use Spline(monotone=True).")
+            raise ValueError(
+                f"The spline of {encoder.coding[j].name!r} is not monotone, so it has no inverse. Use Spline(monotone=True)."
+            )
         low, high = xp.full_like(fitted, knots[0]), xp.full_like(fitted, knots[-1])
         for _ in range(np.finfo(fitted.dtype).nmant):  # bisection
             middle = (low + high) / 2
-            below = (values[own][:, None] * splines.basis(middle[None], knots[None], basis.degree or 0)[0]).sum(0) < fitted
+            below = (values[own][:, None] * splines.basis(middle[None], knots[None], basis.degree or 0)[0]).sum(
+                0
+            ) < fitted
             low, high = xp.where(below, middle, low), xp.where(below, high, middle)
         return xp.where(xp.isnan(fitted), np.nan, (low + high) / 2)
 
@@ -180,7 +202,9 @@ class Morals(Scaling):
         place = np.zeros(len(encoder.coding), np.int32)
         place[list(predictors)] = np.arange(len(predictors))
         slopes = self._transformations[:, :1] * self.coefficients[place[encoder.layout.owner], None]
-        if getattr(data, "shape", (0, 0))[-1] == len(predictors) and not hasattr(data, "columns"):  # no response in the array
+        if getattr(data, "shape", (0, 0))[-1] == len(predictors) and not hasattr(
+            data, "columns"
+        ):  # no response in the array
             data = {encoder.coding[p].name: data[:, i] for i, p in enumerate(predictors)}
         fitted = score(scores, encoder, predictors, slopes, data, unseen)[:, 0]
         result, labels, xp = self._on_own_scale(fitted), encoder.coding[j].labels, namespace(fitted)

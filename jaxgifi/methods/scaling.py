@@ -9,7 +9,17 @@ import numpy as np
 
 from jaxgifi.frames.reading import Options
 from jaxgifi.methods import warnings
-from jaxgifi.methods.problem import Problem, Sets, check_ndim, closes_over_tracer, load, pose, read_key, run_fields, tolerance
+from jaxgifi.methods.problem import (
+    Problem,
+    Sets,
+    check_ndim,
+    closes_over_tracer,
+    load,
+    pose,
+    read_key,
+    run_fields,
+    tolerance,
+)
 from jaxgifi.methods.scaled import Aspect, Morals, Scaled, Scaling
 from jaxgifi.solvers import aspect as aspects
 from jaxgifi.solvers import scaling as engine
@@ -17,7 +27,7 @@ from jaxgifi.solvers.cones import Model
 from jaxgifi.solvers.scaled import regression
 from jaxgifi.tables.coding import listed
 from jaxgifi.tables.levels import Levels, whole
-from jaxgifi.tables.placement import AnyArray, float_type, host_precision, on_host, run, together
+from jaxgifi.tables.placement import AnyArray, float_type, on_host, run, together
 
 Penalty = Callable[[tuple[AnyArray, ...]], AnyArray] | None
 
@@ -45,7 +55,14 @@ def _model(problem: Problem, ndim: int, copies: int | None) -> Model:
         asked = 1 if monotone[-1] or variable.level == "numeric" or copies is None else variable.copies or copies
         most = basis.size - (basis.kind != "numeric" and not problem.layout.passive)
         counts.append(basis.active * min(asked, ndim, basis.freedom + 1 if problem.layout.passive else most))
-    check_ndim(ndim, sum(min(count, max(1, basis.freedom + problem.layout.passive)) for count, basis in zip(counts, problem.layout.bases)), "the number of transformed variables")
+    check_ndim(
+        ndim,
+        sum(
+            min(count, max(1, basis.freedom + problem.layout.passive))
+            for count, basis in zip(counts, problem.layout.bases)
+        ),
+        "the number of transformed variables",
+    )
     return Model(problem.sets, tuple(counts), tuple(monotone), ndim)
 
 
@@ -57,11 +74,19 @@ def _fields(problem: Problem, model: Model, found: Any) -> dict[str, Any]:
     copies = tuple(min(count, max(1, basis.freedom)) for count, basis in zip(model.copies, layout.bases))
     shown = np.flatnonzero(model.copy < np.array(copies)[model.variable])
     return {
-        "_encoder": encoder, "_sets": problem.sets, "_coefficients": found.axes.coefficients, "_copies": copies,
-        "_transformations": found.transformations, "eigenvalues": eigenvalues, "loss": model.ndim - eigenvalues.sum(),
-        "spectrum": found.spectrum[: len(shown)], "quantifications": found.quantifications[layout.shown()],
-        "correlations": found.correlations[shown[:, None], shown[None, :]], "loadings": found.loadings[shown],
-        "weights": found.weights[shown], "discrimination": found.discrimination,
+        "_encoder": encoder,
+        "_sets": problem.sets,
+        "_coefficients": found.axes.coefficients,
+        "_copies": copies,
+        "_transformations": found.transformations,
+        "eigenvalues": eigenvalues,
+        "loss": model.ndim - eigenvalues.sum(),
+        "spectrum": found.spectrum[: len(shown)],
+        "quantifications": found.quantifications[layout.shown()],
+        "correlations": found.correlations[shown[:, None], shown[None, :]],
+        "loadings": found.loadings[shown],
+        "weights": found.weights[shown],
+        "discrimination": found.discrimination,
         "supplementary": found.quantifications[layout.shown(layout.supplementary)],
     }
 
@@ -70,23 +95,48 @@ def _placed(problem: Problem, function: Callable[..., Any], what: str, shapes: A
     """The problem, on the device if the user's function holds a traced value."""
     dtype = jax.numpy.result_type(float) if on_host(problem.table) else float_type(problem.table)
     example = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, dtype), shapes)
-    return problem._replace(table=together(problem.table, dtype)) if closes_over_tracer(function, what, example) else problem
+    return (
+        problem._replace(table=together(problem.table, dtype))
+        if closes_over_tracer(function, what, example)
+        else problem
+    )
 
 
-def _scale(method: str, problem: Problem, ndim: int, copies: int | None, settings: _Settings, penalty: Penalty) -> dict[str, Any]:
+def _scale(
+    method: str, problem: Problem, ndim: int, copies: int | None, settings: _Settings, penalty: Penalty
+) -> dict[str, Any]:
     model = _model(problem, ndim, copies)
     if penalty is not None:
         if settings.solver is None:
             raise ValueError("Alternating least squares cannot take a penalty. Pass solver=optax.lbfgs() with it.")
-        problem = _placed(problem, penalty, "penalty", tuple(np.zeros((problem.layout.bases[j].shown, model.copies[j])) for j in problem.layout.active))
+        problem = _placed(
+            problem,
+            penalty,
+            "penalty",
+            tuple(np.zeros((problem.layout.bases[j].shown, model.copies[j])) for j in problem.layout.active),
+        )
     found, loss, search = run(
-        engine.scale, problem.table, tolerance(settings.tol, problem.table), read_key(settings.key),
-        model=model, search=settings.search(), penalty=penalty,
+        engine.scale,
+        problem.table,
+        tolerance(settings.tol, problem.table),
+        read_key(settings.key),
+        model=model,
+        search=settings.search(),
+        penalty=penalty,
     )
     return _fields(problem, model, found) | run_fields(search, method) | {"loss": loss}
 
 
-def primals(data: Any, ndim: int = 2, *, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Scaled:
+def primals(
+    data: Any,
+    ndim: int = 2,
+    *,
+    supplementary: Sequence[Hashable] = (),
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> Scaled:
     """Quantify the variables by the first dimension of their MCA, then take their PCA. It has no horseshoe.
 
     It takes the arguments of `mca`, and imposes no order on the categories.
@@ -100,7 +150,22 @@ def primals(data: Any, ndim: int = 2, *, supplementary: Sequence[Hashable] = (),
     return Scaled(**_fields(problem, model, run(engine.primals, problem.table, model=model)))
 
 
-def princals(data: Any, ndim: int = 2, *, solver: Any = None, penalty: Penalty = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Scaling:
+def princals(
+    data: Any,
+    ndim: int = 2,
+    *,
+    solver: Any = None,
+    penalty: Penalty = None,
+    starts: int = 6,
+    key: Any = None,
+    tol: float | None = None,
+    max_iter: int = 2000,
+    supplementary: Sequence[Hashable] = (),
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> Scaling:
     """Nonlinear PCA: transform the variables so that the first `ndim` eigenvalues of their correlations are largest.
 
     By default ordered categoricals, and whole numbers with up to 100 distinct values, are ordinal;
@@ -129,7 +194,22 @@ def princals(data: Any, ndim: int = 2, *, solver: Any = None, penalty: Penalty =
     return Scaling(**_scale("princals", problem, ndim, 1, _Settings(solver, starts, key, tol, max_iter), penalty))
 
 
-def homals(data: Any, ndim: int = 2, *, solver: Any = None, penalty: Penalty = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Scaling:
+def homals(
+    data: Any,
+    ndim: int = 2,
+    *,
+    solver: Any = None,
+    penalty: Penalty = None,
+    starts: int = 6,
+    key: Any = None,
+    tol: float | None = None,
+    max_iter: int = 2000,
+    supplementary: Sequence[Hashable] = (),
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> Scaling:
     """Homogeneity analysis: `princals` with every column nominal by default, and a copy for each dimension.
 
     With no other levels it is MCA.
@@ -142,7 +222,23 @@ def homals(data: Any, ndim: int = 2, *, solver: Any = None, penalty: Penalty = N
     return Scaling(**_scale("homals", problem, ndim, ndim, _Settings(solver, starts, key, tol, max_iter), penalty))
 
 
-def overals(data: Any, sets: Sets, ndim: int = 2, *, solver: Any = None, penalty: Penalty = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Scaling:
+def overals(
+    data: Any,
+    sets: Sets,
+    ndim: int = 2,
+    *,
+    solver: Any = None,
+    penalty: Penalty = None,
+    starts: int = 6,
+    key: Any = None,
+    tol: float | None = None,
+    max_iter: int = 2000,
+    supplementary: Sequence[Hashable] = (),
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> Scaling:
     """Nonlinear multiset CCA. `sets` lists the columns of each set, and the rest is as in `princals`.
 
     Example:
@@ -154,7 +250,22 @@ def overals(data: Any, sets: Sets, ndim: int = 2, *, solver: Any = None, penalty
     return Scaling(**_scale("overals", problem, ndim, 1, _Settings(solver, starts, key, tol, max_iter), penalty))
 
 
-def morals(data: Any, response: Hashable, *, solver: Any = None, penalty: Penalty = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, supplementary: Sequence[Hashable] = (), levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Morals:
+def morals(
+    data: Any,
+    response: Hashable,
+    *,
+    solver: Any = None,
+    penalty: Penalty = None,
+    starts: int = 6,
+    key: Any = None,
+    tol: float | None = None,
+    max_iter: int = 2000,
+    supplementary: Sequence[Hashable] = (),
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> Morals:
     """Regression of the column `response` on all others, with both sides optimally scaled as in `princals`.
 
     Example:
@@ -179,13 +290,31 @@ def _aspect(method: str, problem: Problem, settings: _Settings, **criterion: Any
     problem.refuse_passive(method)
     model = _model(problem, 2, None)
     found, value, search = run(
-        getattr(aspects, method), problem.table, tolerance(settings.tol, problem.table), read_key(settings.key),
-        model=model, search=settings.search(), **criterion,
+        getattr(aspects, method),
+        problem.table,
+        tolerance(settings.tol, problem.table),
+        read_key(settings.key),
+        model=model,
+        search=settings.search(),
+        **criterion,
     )
     return Aspect(value=value, **_fields(problem, model, found), **run_fields(search, method))
 
 
-def aspect(data: Any, criterion: Callable[[AnyArray], AnyArray], *, solver: Any = None, starts: int = 6, key: Any = None, tol: float | None = None, max_iter: int = 2000, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Aspect:
+def aspect(
+    data: Any,
+    criterion: Callable[[AnyArray], AnyArray],
+    *,
+    solver: Any = None,
+    starts: int = 6,
+    key: Any = None,
+    tol: float | None = None,
+    max_iter: int = 2000,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> Aspect:
     """Transform the variables to maximise `criterion`, any JAX function of their correlation matrix (m, m).
 
     `jaxgifi.criteria` has the usual ones. With no `solver` it takes projected gradient steps. The
@@ -200,7 +329,19 @@ def aspect(data: Any, criterion: Callable[[AnyArray], AnyArray], *, solver: Any 
     return _aspect("aspect", problem, _Settings(solver, starts, key, tol, max_iter), criterion=criterion)
 
 
-def lineals(data: Any, *, solver: Any = None, starts: int = 1, key: Any = None, tol: float | None = None, max_iter: int = 5000, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category") -> Aspect:
+def lineals(
+    data: Any,
+    *,
+    solver: Any = None,
+    starts: int = 1,
+    key: Any = None,
+    tol: float | None = None,
+    max_iter: int = 5000,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> Aspect:
     """De Leeuw's LINEALS: transform the variables so that all their bivariate regressions are as linear as possible.
 
     `value` is the minimised sum, over ordered pairs, of the squared correlation ratio less the squared

@@ -34,5 +34,7 @@ def overall(r: np.ndarray, p: int, q: int, n: float) -> Any:
             "Roy": (roots[0], roots[0], wide, n - 1 - wide),
         }
     rows = [wilks[["wilks", "f", "df1", "df2", "p_f"]].tolist()]
-    rows += [[value, ratio * d2 / d1, d1, d2, stats.f.sf(ratio * d2 / d1, d1, d2)] for value, ratio, d1, d2 in tests.values()]
+    rows += [
+        [value, ratio * d2 / d1, d1, d2, stats.f.sf(ratio * d2 / d1, d1, d2)] for value, ratio, d1, d2 in tests.values()
+    ]
     return labelled(np.array(rows), ["Wilks", *tests], ["statistic", "f", "df1", "df2", "p_f"], ["test"])

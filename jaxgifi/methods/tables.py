@@ -92,7 +92,15 @@ def make_table(data: Any, options: Options, mesh: Any = None) -> Table:
     return table
 
 
-def burt(data: Any, *, levels: Levels = None, sizes: Any = None, sample_weight: Any = None, missing: str = "category", mesh: Any = None) -> Table:
+def burt(
+    data: Any,
+    *,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+    mesh: Any = None,
+) -> Table:
     """The Burt table of the data: the cross products of all its indicators, from one pass over the rows.
 
     Every method takes the same first five arguments.
@@ -137,6 +145,8 @@ def crossprod(sets: Any, *, sample_weight: Any = None, center: bool = True, mesh
     """
     if not is_stream(sets):
         if not isinstance(sets, list | tuple) or not sets:
-            raise TypeError(f"crossprod takes a list of matrices, one for each set, not {type(sets).__name__} {'[]' * isinstance(sets, list)}.")
+            raise TypeError(
+                f"crossprod takes a list of matrices, one for each set, not {type(sets).__name__} {'[]' * isinstance(sets, list)}."
+            )
         sets = [np.asarray(x) if isinstance(x, list) else x for x in sets]
     return make_table(sets, Options(sample_weight=sample_weight, center=center), mesh)

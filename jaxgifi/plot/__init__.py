@@ -6,9 +6,24 @@
 try:
     import matplotlib  # noqa: F401
 except ImportError as error:
-    raise ImportError("jaxgifi.plot needs matplotlib. Install the extra jaxgifi[plot], or run: pip install matplotlib") from error
+    raise ImportError(
+        "jaxgifi.plot needs matplotlib. Install the extra jaxgifi[plot], or run: pip install matplotlib"
+    ) from error
 
 from jaxgifi.plot.diagnostics import kpl_blocks, kpl_eigenvalues, scree, transformations
 from jaxgifi.plot.maps import biplot, categories, discrimination, ellipses, joint, loadings, objects, variates
 
-__all__ = ["biplot", "categories", "discrimination", "ellipses", "joint", "kpl_blocks", "kpl_eigenvalues", "loadings", "objects", "scree", "transformations", "variates"]
+__all__ = [
+    "biplot",
+    "categories",
+    "discrimination",
+    "ellipses",
+    "joint",
+    "kpl_blocks",
+    "kpl_eigenvalues",
+    "loadings",
+    "objects",
+    "scree",
+    "transformations",
+    "variates",
+]

@@ -35,7 +35,9 @@ def needs(fit: Any, name: str, plot: str) -> None:
 def map_axes(ax: Axes | None, fit: Any, dims: Sequence[int]) -> Axes:
     """Axes of equal scale, named with their shares of the inertia."""
     if len(dims) != 2 or not all(0 <= s < len(fit.eigenvalues) for s in dims):
-        raise ValueError(f"dims must be two of the fit's {len(fit.eigenvalues)} dimensions, counted from 0, not {dims}.")
+        raise ValueError(
+            f"dims must be two of the fit's {len(fit.eigenvalues)} dimensions, counted from 0, not {dims}."
+        )
     ax = axes(ax)
     x, y = (f"Dimension {s + 1}" + (f" ({fit.shares[s]:.1%})" if hasattr(fit, "shares") else "") for s in dims)
     ax.set(xlabel=x, ylabel=y, aspect="equal")
@@ -47,7 +49,15 @@ def map_axes(ax: Axes | None, fit: Any, dims: Sequence[int]) -> Axes:
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: Any = None) -> None:
     if 0 < len(names) <= 24:
-        ax.legend(handles, map(literal, names), title=None if title is None else literal(title), frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
+        ax.legend(
+            handles,
+            map(literal, names),
+            title=None if title is None else literal(title),
+            frameon=False,
+            fontsize=9,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
 
 
 def label_points(ax: Axes, points: np.ndarray, texts: Sequence[Any], colours: Sequence[str], most: int = 80) -> None:
@@ -57,11 +67,23 @@ def label_points(ax: Axes, points: np.ndarray, texts: Sequence[Any], colours: Se
     figure.draw_without_rendering()
     pixels, point = ax.transData.transform(points), figure.dpi / 72
     taken = np.c_[pixels - 3 * point, pixels + 3 * point]
-    frame, angles = ax.get_window_extent().extents, np.pi / 8 * np.array([0, 8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15])
+    frame, angles = (
+        ax.get_window_extent().extents,
+        np.pi / 8 * np.array([0, 8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15]),
+    )
     directions = np.tile(np.c_[np.cos(angles), np.sin(angles)], (5, 1))
     distances = np.repeat([5, 12, 22, 34, 48], len(angles))[:, None]
     for i in np.argsort(-np.hypot(*points.T))[:most]:
-        note = ax.annotate(literal(texts[i]), tuple(points[i]), (0, 0), textcoords="offset points", fontsize=8, color=colours[i], ha="center", va="center")
+        note = ax.annotate(
+            literal(texts[i]),
+            tuple(points[i]),
+            (0, 0),
+            textcoords="offset points",
+            fontsize=8,
+            color=colours[i],
+            ha="center",
+            va="center",
+        )
         half = note.get_window_extent().size / 2 + point / 2
         offsets = directions * distances * point + half * np.clip(2 * directions, -1, 1)
         boxes = np.c_[pixels[i] + offsets - half, pixels[i] + offsets + half]
@@ -75,4 +97,10 @@ def label_points(ax: Axes, points: np.ndarray, texts: Sequence[Any], colours: Se
         taken = np.r_[taken, boxes[free[:1]]]
         if distances[free[0], 0] > 5:
             leader = {"arrowstyle": "-", "color": colours[i], "linewidth": 0.4, "shrinkA": 0}
-            ax.annotate("", tuple(points[i]), tuple(directions[free[0]] * distances[free[0]]), textcoords="offset points", arrowprops=leader)
+            ax.annotate(
+                "",
+                tuple(points[i]),
+                tuple(directions[free[0]] * distances[free[0]]),
+                textcoords="offset points",
+                arrowprops=leader,
+            )

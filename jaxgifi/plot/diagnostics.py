@@ -38,15 +38,19 @@ def _draw_transformation(ax: Axes, encoder: Any, j: int, values: np.ndarray) -> 
         knots = np.asarray(encoder.knots[j], float)
         x = np.linspace(knots[0], knots[-1], 200)
         curves = splines.basis(x[None], knots[None], basis.degree)[0].T @ values[: basis.width]
-        ax.plot(knots[1:-1], np.zeros(len(knots) - 2), "|", color=GREY, transform=ax.get_xaxis_transform(), markersize=14)
+        ax.plot(
+            knots[1:-1], np.zeros(len(knots) - 2), "|", color=GREY, transform=ax.get_xaxis_transform(), markersize=14
+        )
     elif basis.kind == "numeric" and basis.width == 1:
         curves = np.array([[-2.0], [2.0]])
         x = float(encoder.origin[first]) + curves[:, 0] / values[0, 0]
     else:
-        x, curves, line = np.arange(len(values)), values, {"linestyle": "-" if variable.level == "ordinal" else ":"}
+        x, curves, line = (np.arange(len(values)), values, {"linestyle": "-" if variable.level == "ordinal" else ":"})
         step = -(-len(x) // 12)
         labels = [literal(label) for _, label in category_labels(encoder, [j])][::step]
-        slanted: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if max(map(len, labels)) > 3 else {}
+        slanted: dict[str, Any] = (
+            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if max(map(len, labels)) > 3 else {}
+        )
         ax.set_xticks(x[::step], labels, fontsize=8, **slanted)
     for copy, curve in enumerate(curves.T):
         ax.plot(x, curve, markersize=4, **(style(copy) | line))
@@ -62,7 +66,11 @@ def transformations(fit: Any, *, variables: Sequence[Hashable] | None = None, fi
     needs(fit, "transformations", "transformations")
     if unknown := set(variables or ()) - set(fit.names):
         raise ValueError(f"The fit has no variable {listed(unknown)}.")
-    panels = [(j, q) for j, name, q in zip(fit._encoder.layout.active, fit.names, fit.transformations) if variables is None or name in variables]
+    panels = [
+        (j, q)
+        for j, name, q in zip(fit._encoder.layout.active, fit.names, fit.transformations)
+        if variables is None or name in variables
+    ]
     columns = min(3, len(panels))
     rows = -(-len(panels) // columns)
     figure = pyplot.figure(figsize=(3.3 * columns, 3 * rows), layout="constrained") if figure is None else figure

@@ -36,7 +36,9 @@ def _draw_categories(ax: Axes, fit: Any, dims: Dims, variables: Names, labels: b
         basis, variable = encoder.layout.bases[j], encoder.coding[j]
         if variable.level != "nominal" and (variable.order is not None or variable.source != "labels"):
             ax.plot(*values[rows[: basis.width]].T, color=style(number)["color"], linewidth=1, alpha=0.6)
-        handles += ax.plot(*values[rows].T, linestyle="", markersize=5, fillstyle="full" if basis.active else "none", **style(number))
+        handles += ax.plot(
+            *values[rows].T, linestyle="", markersize=5, fillstyle="full" if basis.active else "none", **style(number)
+        )
         points.append(values[rows])
         texts += [name if label == "" else label for name, label in category_labels(encoder, [j])]
         colours += [style(number)["color"]] * len(rows)
@@ -47,7 +49,12 @@ def _draw_categories(ax: Axes, fit: Any, dims: Dims, variables: Names, labels: b
 
 def _draw_cloud(ax: Axes, points: np.ndarray, data: Any = None, color: Any = None) -> None:
     scored = np.isfinite(points).all(1)
-    dots: dict[str, Any] = {"s": 12 if len(points) <= _MANY else 2, "alpha": 0.55, "linewidths": 0, "rasterized": len(points) > _MANY}
+    dots: dict[str, Any] = {
+        "s": 12 if len(points) <= _MANY else 2,
+        "alpha": 0.55,
+        "linewidths": 0,
+        "rasterized": len(points) > _MANY,
+    }
     if color is None:
         if len(points) > _MANY:
             ax.hexbin(*points[scored].T, gridsize=70, bins="log", mincnt=1, cmap="cividis_r", linewidths=0.1)
@@ -63,12 +70,16 @@ def _draw_cloud(ax: Axes, points: np.ndarray, data: Any = None, color: Any = Non
         shades = ax.scatter(*points.T, c=np.array([*labels, None], float)[codes], cmap="viridis", **dots)
         ax.figure.colorbar(shades, ax=ax, shrink=0.7, label=literal(column.name or ""))
         return
-    groups = [(label, codes == labels.index(label)) for label in seen] + [(MISSING, column.gaps)] * (column.gaps is not None)
+    groups = [(label, codes == labels.index(label)) for label in seen] + [(MISSING, column.gaps)] * (
+        column.gaps is not None
+    )
     handles = [ax.scatter(*points[rows].T, **style(number), **dots) for number, (_, rows) in enumerate(groups)]
     legend(ax, handles, [label for label, _ in groups], column.name)
 
 
-def categories(fit: Any, dims: Dims = (0, 1), *, variables: Names = None, labels: bool = True, ax: Axes | None = None) -> Axes:
+def categories(
+    fit: Any, dims: Dims = (0, 1), *, variables: Names = None, labels: bool = True, ax: Axes | None = None
+) -> Axes:
     """The category map. Ordered categories are joined, and supplementary ones are hollow.
 
     Example:
@@ -105,7 +116,11 @@ def joint(fit: Any, data: Any, dims: Dims = (0, 1), *, labels: bool = True, ax: 
     _draw_cloud(ax, (np.asarray(fit.transform(data)) * np.asarray(fit.eigenvalues))[:, dims])
     points = np.asarray(fit.quantifications)[:, dims]
     if len(points) > 2:
-        ax.add_patch(patches.Polygon(points[ConvexHull(points, qhull_options="QJ").vertices], fill=False, color=GREY, linestyle="--"))
+        ax.add_patch(
+            patches.Polygon(
+                points[ConvexHull(points, qhull_options="QJ").vertices], fill=False, color=GREY, linestyle="--"
+            )
+        )
     _draw_categories(ax, fit, dims, None, labels)
     return ax
 
@@ -118,9 +133,14 @@ def _draw_arrows(ax: Axes, fit: Any, tables: Sequence[str], dims: Dims) -> None:
     owners = list(dict.fromkeys(label[0] for label in index)) if nested else []
     colours = [style(owners.index(label[0]) if nested else 0)["color"] for label in index]
     named = fit._encoder.layout.matrices
-    texts = [(label[1] if named and isinstance(label[1], str) else f"{label[0]} {label[1]}".strip()) if nested else label for label in index]
+    texts = [
+        (label[1] if named and isinstance(label[1], str) else f"{label[0]} {label[1]}".strip()) if nested else label
+        for label in index
+    ]
     for point, colour in zip(points, colours):
-        ax.annotate("", tuple(point), (0, 0), arrowprops={"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0})
+        ax.annotate(
+            "", tuple(point), (0, 0), arrowprops={"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+        )
     ax.update_datalim(np.r_[points, [[0, 0]]])
     ax.autoscale_view()
     label_points(ax, points, texts, colours)
@@ -164,7 +184,9 @@ def discrimination(fit: Any, dims: Dims = (0, 1), *, ax: Axes | None = None) -> 
     return ax
 
 
-def ellipses(bootstrap: Any, dims: Dims = (0, 1), *, level: float = 0.95, variables: Names = None, ax: Axes | None = None) -> Axes:
+def ellipses(
+    bootstrap: Any, dims: Dims = (0, 1), *, level: float = 0.95, variables: Names = None, ax: Axes | None = None
+) -> Axes:
     """The category map with a normal-theory confidence ellipse from the replicates of each category.
 
     Example:
@@ -174,7 +196,10 @@ def ellipses(bootstrap: Any, dims: Dims = (0, 1), *, level: float = 0.95, variab
     needs(bootstrap, "replicates", "ellipses")
     fit = bootstrap.fit
     needs(fit, "quantifications", "ellipses")
-    ax, names = map_axes(ax, fit, dims), [name for name in ("quantifications", "supplementary") if name in bootstrap.replicates]
+    ax, names = (
+        map_axes(ax, fit, dims),
+        [name for name in ("quantifications", "supplementary") if name in bootstrap.replicates],
+    )
     centres = np.concatenate([getattr(fit, name) for name in names])[:, dims]
     clouds = np.concatenate([bootstrap.replicates[name] for name in names], axis=1)[:, :, dims]
     for number, (_, rows) in enumerate(_groups(fit, variables)):
@@ -183,7 +208,11 @@ def ellipses(bootstrap: Any, dims: Dims = (0, 1), *, level: float = 0.95, variab
                 variances, directions = np.linalg.eigh(np.cov(cloud.T))
                 width, height = 2 * np.sqrt(-2 * np.log1p(-level) * np.abs(variances))
                 angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-                ax.add_patch(patches.Ellipse(tuple(centres[row]), width, height, angle=angle, color=style(number)["color"], alpha=0.15))
+                ax.add_patch(
+                    patches.Ellipse(
+                        tuple(centres[row]), width, height, angle=angle, color=style(number)["color"], alpha=0.15
+                    )
+                )
     _draw_categories(ax, fit, dims, variables, True)
     return ax
 

@@ -11,14 +11,14 @@ from jax import Array
 from jaxgifi.frames.checks import warn
 from jaxgifi.frames.output import Summary, dimensions, labelled
 from jaxgifi.linalg.precision import compiled
-from jaxgifi.resample.refit import Method, refit, statistics, table_like
 from jaxgifi.methods.replication import keys_of, replicate
-from jaxgifi.tables.rows import Rows
-from jaxgifi.tables.scoring import Encoder
+from jaxgifi.resample.refit import Method, refit, statistics, table_like
 from jaxgifi.solvers.moments import moments
 from jaxgifi.tables.coding import listed
 from jaxgifi.tables.levels import whole
 from jaxgifi.tables.placement import to_host
+from jaxgifi.tables.rows import Rows
+from jaxgifi.tables.scoring import Encoder
 from jaxgifi.tables.table import pytree
 
 
@@ -39,10 +39,13 @@ class Bootstrap:
     def standard_errors(self) -> dict[str, np.ndarray]:
         """By name, the standard deviation over the replicates."""
         return {
-            name: np.ma.filled(np.ma.masked_invalid(values).std(0, ddof=1), np.nan) for name, values in self.replicates.items()
+            name: np.ma.filled(np.ma.masked_invalid(values).std(0, ddof=1), np.nan)
+            for name, values in self.replicates.items()
         }
 
-    def interval(self, name: str = "eigenvalues", level: float = 0.95, method: str = "corrected") -> tuple[np.ndarray, np.ndarray]:
+    def interval(
+        self, name: str = "eigenvalues", level: float = 0.95, method: str = "corrected"
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper confidence limits of one array.
 
         "percentile" takes quantiles of the replicates. "corrected" is Efron's bias-corrected version,
@@ -53,7 +56,9 @@ class Bootstrap:
         if name not in self.replicates:
             raise ValueError(f"There are no replicates of {name!r}. Choose from {listed(self.replicates, 20)}.")
         if not 0 < level < 1 or method not in ("corrected", "percentile"):
-            raise ValueError(f"level must be between 0 and 1, and method 'corrected' or 'percentile', not {level} and {method!r}.")
+            raise ValueError(
+                f"level must be between 0 and 1, and method 'corrected' or 'percentile', not {level} and {method!r}."
+            )
         values = np.sort(self.replicates[name], axis=0)
         count = np.maximum(np.isfinite(values).sum(0), 1)
         below = ((values < np.asarray(statistics(self.fit)[name])).sum(0) + 0.5) / (count + 1)
@@ -70,7 +75,9 @@ class Bootstrap:
         """The eigenvalues with their standard errors and 95% intervals."""
         name = "eigenvalues" if "eigenvalues" in self.replicates else "spectrum"
         columns = np.c_[getattr(self.fit, name), self.standard_errors[name], *self.interval(name)]
-        table = labelled(columns, dimensions(len(columns)), ["estimate", "standard_error", "2.5%", "97.5%"], ["dimension"])
+        table = labelled(
+            columns, dimensions(len(columns)), ["estimate", "standard_error", "2.5%", "97.5%"], ["dimension"]
+        )
         return Summary(f"Bootstrap: {len(self.replicates[name])} replicates", {"Eigenvalues": table})
 
     def __repr__(self) -> str:
@@ -81,7 +88,9 @@ class Bootstrap:
 
 
 @compiled("method", "cases")
-def _replicates(key: Array, numbers: Array, encoder: Encoder, rows: Rows, scores: Any, method: Method, cases: bool) -> Any:
+def _replicates(
+    key: Array, numbers: Array, encoder: Encoder, rows: Rows, scores: Any, method: Method, cases: bool
+) -> Any:
     """For each replicate: its statistics, the covariances of the fit's scores with its own, its means and its success."""
     weights, n = jnp.asarray(rows.weights), rows.length
 
@@ -115,7 +124,16 @@ def _aligned(found: dict[str, np.ndarray], fit: Any, congruence: np.ndarray) -> 
     return found
 
 
-def bootstrap(method: Method, data: Any, *, key: Any, replicates: int = 1000, sample_weight: Any = None, chunk_size: int | None = None, progress: bool = True) -> Bootstrap:
+def bootstrap(
+    method: Method,
+    data: Any,
+    *,
+    key: Any,
+    replicates: int = 1000,
+    sample_weight: Any = None,
+    chunk_size: int | None = None,
+    progress: bool = True,
+) -> Bootstrap:
     """Standard errors and intervals for any method, by resampling rows. Categories and knots stay those of the fit.
 
     Args:
@@ -135,15 +153,23 @@ def bootstrap(method: Method, data: Any, *, key: Any, replicates: int = 1000, sa
     again = refit(method, data, sample_weight)
     fit, layout = again.fit, again.fit._encoder.layout
     chunk_size = chunk_size or max(1, min(128, 2**24 // (again.rows.length * len(layout.bases) + 16 * layout.size**2)))
-    rows, cases = again.rows._replace(weights=again.weights), again.frequencies and bool((again.weights > 1).any())
-    run_chunk = functools.partial(_replicates, encoder=fit._encoder, rows=rows, scores=_scores(fit), method=again.method, cases=cases)
+    rows, cases = (again.rows._replace(weights=again.weights), again.frequencies and bool((again.weights > 1).any()))
+    run_chunk = functools.partial(
+        _replicates, encoder=fit._encoder, rows=rows, scores=_scores(fit), method=again.method, cases=cases
+    )
     with again.precision():
-        found, congruence, mean, converged = replicate(run_chunk, key, whole(replicates, "replicates", 2), chunk_size, progress)
-    found = {name: values[(slice(None), *map(slice, np.shape(statistics(fit)[name])))] for name, values in found.items()}
+        found, congruence, mean, converged = replicate(
+            run_chunk, key, whole(replicates, "replicates", 2), chunk_size, progress
+        )
+    found = {
+        name: values[(slice(None), *map(slice, np.shape(statistics(fit)[name])))] for name, values in found.items()
+    }
     found = found if congruence is None else _aligned(found, fit, congruence)
     for name, variables in (("quantifications", layout.active), ("supplementary", layout.supplementary)):
         if name in found:
             found[name][((mean == 0) & layout.indicators)[:, layout.shown(variables)]] = np.nan
     if failed := int((~converged).sum()):
-        warn(f"{failed} of {replicates} replicates did not converge or had a constant column. Raise max_iter, or merge rare categories.")
+        warn(
+            f"{failed} of {replicates} replicates did not converge or had a constant column. Raise max_iter, or merge rare categories."
+        )
     return Bootstrap(fit, to_host(dict(found)))

@@ -17,7 +17,9 @@ Statistic = str | Callable[[Any], Array]
 def _derivatives(again: Refit, statistic: Statistic, summarize: Callable[[Array], Array]) -> np.ndarray:
     """For each entry of the statistic, `summarize` of its gradient (n,) in the row weights."""
     if isinstance(statistic, str) and statistic not in statistics(again.fit) and not hasattr(again.fit, statistic):
-        raise ValueError(f"The fit has no {statistic!r}. Choose from {listed(statistics(again.fit), 20)}, or pass a function.")
+        raise ValueError(
+            f"The fit has no {statistic!r}. Choose from {listed(statistics(again.fit), 20)}, or pass a function."
+        )
 
     def of(fit: Any) -> Array:
         return statistic(fit) if callable(statistic) else fit._array(statistic)
@@ -37,7 +39,9 @@ def _derivatives(again: Refit, statistic: Statistic, summarize: Callable[[Array]
         return np.array(gradients(again.weights))[tuple(map(slice, np.shape(of(again.fit))))]
 
 
-def influence(method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None) -> np.ndarray:
+def influence(
+    method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None
+) -> np.ndarray:
     """The derivative (n, ...) of a statistic with respect to each row's weight.
 
     Leaving out a row changes the statistic by about minus its influence. A row that does not count has 0.
@@ -57,7 +61,9 @@ def influence(method: Method, data: Any, statistic: Statistic = "eigenvalues", *
     return result
 
 
-def standard_errors(method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None) -> np.ndarray:
+def standard_errors(
+    method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None
+) -> np.ndarray:
     """Delta-method standard errors of a statistic, with no resampling. It takes the arguments of `influence`.
 
     They hold in large samples, for dimensions whose eigenvalues are well apart.

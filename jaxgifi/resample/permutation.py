@@ -10,15 +10,15 @@ from jax import Array
 
 from jaxgifi.frames.output import Summary, dimensions, labelled
 from jaxgifi.linalg.blocks import Blocks, owners
-from jaxgifi.methods.cca import CCA
-from jaxgifi.resample.refit import Method, refit, table_like
-from jaxgifi.methods.replication import keys_of, replicate
 from jaxgifi.linalg.precision import compiled
-from jaxgifi.tables.levels import whole
-from jaxgifi.tables.scoring import Encoder
+from jaxgifi.methods.cca import CCA
+from jaxgifi.methods.replication import keys_of, replicate
+from jaxgifi.resample.refit import Method, refit, table_like
 from jaxgifi.solvers.cca import residual_correlations
 from jaxgifi.tables.layout import Layout
+from jaxgifi.tables.levels import whole
 from jaxgifi.tables.rows import Rows
+from jaxgifi.tables.scoring import Encoder
 from jaxgifi.tables.table import pytree
 
 
@@ -37,7 +37,9 @@ class PermutationTest:
     p_values: np.ndarray
 
     def summary(self) -> Summary:
-        table = labelled(np.c_[self.observed, self.p_values], dimensions(len(self.observed)), ["observed", "p_value"], ["dimension"])
+        table = labelled(
+            np.c_[self.observed, self.p_values], dimensions(len(self.observed)), ["observed", "p_value"], ["dimension"]
+        )
         return Summary(f"Permutation test: {len(self.null)} permutations", {"Dimensions": table})
 
     def __repr__(self) -> str:
@@ -61,7 +63,9 @@ def _eigenvalues(fit: Any) -> Any:
 
 
 @compiled("method", "sets")
-def _null(key: Array, numbers: Array, encoder: Encoder, rows: Rows, weights: Array | None, method: Method, sets: Blocks) -> Array:
+def _null(
+    key: Array, numbers: Array, encoder: Encoder, rows: Rows, weights: Array | None, method: Method, sets: Blocks
+) -> Array:
     """For each shuffle its first eigenvalue or, given the `weights` of a CCA, its residual correlations."""
 
     def one(key: Array) -> Array:
@@ -73,7 +77,15 @@ def _null(key: Array, numbers: Array, encoder: Encoder, rows: Rows, weights: Arr
     return jax.vmap(one)(keys_of(key, numbers))
 
 
-def permutation_test(method: Method, data: Any, *, key: Any, permutations: int = 999, chunk_size: int | None = None, progress: bool = True) -> PermutationTest:
+def permutation_test(
+    method: Method,
+    data: Any,
+    *,
+    key: Any,
+    permutations: int = 999,
+    chunk_size: int | None = None,
+    progress: bool = True,
+) -> PermutationTest:
     """Test each dimension by shuffling the rows of the sets against each other.
 
     Comparing eigenvalue s with eigenvalue s of shuffled data rejects far too often past the first.
@@ -95,7 +107,9 @@ def permutation_test(method: Method, data: Any, *, key: Any, permutations: int =
     chunk_size = chunk_size or max(1, min(128, 2**23 // (again.rows.length * layout.size + 16 * layout.size**2)))
 
     weights = fit._weights if deflate else None
-    run_chunk = functools.partial(_null, encoder=fit._encoder, rows=again.rows, weights=weights, method=again.method, sets=fit._sets)
+    run_chunk = functools.partial(
+        _null, encoder=fit._encoder, rows=again.rows, weights=weights, method=again.method, sets=fit._sets
+    )
     with again.precision():
         null = replicate(run_chunk, key, whole(permutations, "permutations"), chunk_size, progress)
     observed = np.asarray(fit.correlations if deflate else _eigenvalues(fit))

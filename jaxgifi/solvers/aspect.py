@@ -80,7 +80,9 @@ def _optimize(
 
 
 @solver("model", "search", "criterion")
-def aspect(table: Table, tol: Array, key: Array | None, model: Model, search: Search, criterion: Criterion) -> tuple[Scaled, Array, Run]:
+def aspect(
+    table: Table, tol: Array, key: Array | None, model: Model, search: Search, criterion: Criterion
+) -> tuple[Scaled, Array, Run]:
     """The scaled variables that maximise `criterion`, its value, and the run."""
     cones = Cones(moments(table), table.layout, model)
 

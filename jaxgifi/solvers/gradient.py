@@ -40,7 +40,12 @@ def _parameters(cones: Cones, q: Array) -> Array:
 
 
 def minimize(
-    cones: Cones, objective: Callable[[Array], Array], begin: Callable[[], Array], optimizer: Any, tol: Array, max_iter: int
+    cones: Cones,
+    objective: Callable[[Array], Array],
+    begin: Callable[[], Array],
+    optimizer: Any,
+    tol: Array,
+    max_iter: int,
 ) -> tuple[Array, Run]:
     """The best Q that the optimizer visits. It has converged if no slope there exceeds sqrt(tol)."""
     import optax

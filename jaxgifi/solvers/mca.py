@@ -36,7 +36,9 @@ def _uncentred(own: Moments, layout: Layout) -> Array:
     return own.within if layout.passive else own.within + jnp.outer(own.margins.mean, own.margins.mean)
 
 
-def whitener_for(own: Moments, layout: Layout, sets: Blocks, design: Array | None = None, spans: Blocks = ()) -> tuple[Array, Array]:
+def whitener_for(
+    own: Moments, layout: Layout, sets: Blocks, design: Array | None = None, spans: Blocks = ()
+) -> tuple[Array, Array]:
     """A whitener for the sets, within the span of the design, and the number of non-trivial solutions."""
     crisp = design is None and all(len(s) == 1 and layout.bases[s[0]].kind == "crisp" for s in sets)
     trivial = shared_constants(own.margins, layout) if layout.passive else len(sets) * crisp

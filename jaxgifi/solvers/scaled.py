@@ -77,5 +77,7 @@ def describe(cones: Cones, q: Array, canonical: bool = True) -> Scaled:
 def regression(correlations: Array, response: int) -> Array:
     """The standardized coefficients (C - 1,) of one variable on the others; the shortest, if they are collinear."""
     others = np.delete(np.arange(len(correlations)), response)
-    whitener = whiten(correlations[others][:, others], jnp.ones(len(others), correlations.dtype), (tuple(range(len(others))),))
+    whitener = whiten(
+        correlations[others][:, others], jnp.ones(len(others), correlations.dtype), (tuple(range(len(others))),)
+    )
     return whitener @ (whitener.T @ correlations[others, response])

@@ -93,7 +93,9 @@ def _alternate(cones: Cones, begin: Callable[[], Array], tol: Array, max_iter: i
 
 
 @solver("model", "search", "penalty")
-def scale(table: Table, tol: Array, key: Array | None, model: Model, search: Search, penalty: Penalty | None) -> tuple[Scaled, Array, Run]:
+def scale(
+    table: Table, tol: Array, key: Array | None, model: Model, search: Search, penalty: Penalty | None
+) -> tuple[Scaled, Array, Run]:
     """The scaled variables, their loss, and the run."""
     cones = Cones(moments(table), table.layout, model)
 
@@ -106,7 +108,9 @@ def scale(table: Table, tol: Array, key: Array | None, model: Model, search: Sea
     if search.optimizer is None:
         q, run = _alternate(cones, begin, tol, search.max_iter)
     else:
-        q, run = minimize(cones, penalized, lambda: jax.vmap(cones.nearest)(begin()), search.optimizer, tol, search.max_iter)
+        q, run = minimize(
+            cones, penalized, lambda: jax.vmap(cones.nearest)(begin()), search.optimizer, tol, search.max_iter
+        )
     loss = envelope(lambda q: _loss(cones, q), q) if penalty is None else _loss(cones, q)
     return describe(cones, q, canonical=penalty is None), loss, run
 

@@ -14,6 +14,9 @@ Missing = Literal["category", "passive", "drop"]
 MAX_WIDTH = 8192
 """The most columns that a table may have: 512 MB in float64."""
 
+MAX_CATEGORIES = 2_000_000
+"""The most that there may be when no table is formed."""
+
 
 @dataclasses.dataclass(frozen=True)
 class Basis:

@@ -30,9 +30,7 @@ def _observed(layout: Layout, matrix: AnyArray) -> AnyArray:
 def shifted(table: Table, origin: AnyArray) -> Table:
     """The same rows with their numbers measured from another origin."""
     xp, move = namespace(table, origin), (table.origin - origin)[:, None]
-    return mapped(
-        table, lambda m: xp.concatenate([m[:-1] + move * _observed(table.layout, m), m[-1:]]), origin=origin
-    )
+    return mapped(table, lambda m: xp.concatenate([m[:-1] + move * _observed(table.layout, m), m[-1:]]), origin=origin)
 
 
 def pooled(tables: Sequence[Table]) -> Table:
@@ -58,7 +56,7 @@ def rearranged(table: Table, layout: Layout, coding: Coding) -> Table:
     for basis, variable in zip(layout.bases, coding):
         j = position[variable.name]
         old, block = table.layout.bases[j], table.layout.blocks[j]
-        by_label = basis.kind == "crisp" and basis.degree is None or variable.source == "frame"
+        by_label = (basis.kind == "crisp" and basis.degree is None) or variable.source == "frame"
         places = dict(zip(table.coding[j].labels, block))
         source += [places.get(label, -1) for label in variable.labels] if by_label else block[: basis.width]
         source += [] if basis.extra == "none" else [-1 if old.extra == "none" else block[-1]]
@@ -108,7 +106,11 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
     variable = a if a.level or not b.level else dataclasses.replace(a, level=b.level, copies=b.copies)
     if not free:
         return dataclasses.replace(basis, extra=extra), variable
-    if a.labels and b.labels and {isinstance(v, str) for v in a.labels}.isdisjoint(isinstance(v, str) for v in b.labels):
+    if (
+        a.labels
+        and b.labels
+        and {isinstance(v, str) for v in a.labels}.isdisjoint(isinstance(v, str) for v in b.labels)
+    ):
         if {str(v) for v in a.labels} & {str(v) for v in b.labels}:
             raise ValueError(
                 f"Column {a.name!r} holds numbers in one table and the same numbers as text in the other: "

@@ -140,13 +140,13 @@ def checked_covariance(matrix: AnyArray, name: str) -> AnyArray:
     return (matrix + matrix.T) / 2
 
 
-def check_width(sizes: Sequence[int], names: Sequence[Any]) -> None:
+def check_width(sizes: Sequence[int], names: Sequence[Any], limit: int = MAX_WIDTH) -> None:
     """Refuse a table that is too wide to hold, before it is allocated."""
-    if sum(sizes) > MAX_WIDTH:
+    if sum(sizes) > limit:
         widest = sorted(zip(sizes, names), key=lambda pair: -pair[0])[:3]
         raise ValueError(
-            f"The table would have {sum(sizes):,} columns, and the limit is {MAX_WIDTH:,}. The widest are "
+            f"The table would have {sum(sizes):,} columns, and the limit is {limit:,}. The widest are "
             f"{', '.join(f'{name!r} ({size:,})' for size, name in widest)}. Leave them out, merge their rare "
-            "categories or give them a Spline level. Past the limit, only plain mca of categorical rows "
-            "held in memory, and mcca and cca of matrices that are wider than long, can run."
+            "categories or give them a Spline level. Only plain mca of rows in memory, and mcca and cca of "
+            f"matrices that are wider than long, can go past {MAX_WIDTH:,}."
         )

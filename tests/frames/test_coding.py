@@ -75,7 +75,8 @@ def test_order_is_numeric_or_declared():
 
 
 @pytest.mark.parametrize(
-    ("cells", "shown"), [(["Yes", "yes", "yes "], "'Yes', 'yes', 'yes '"), (["1,5", "2", "3"], "'1,5'"), (["NA", "a", "b"], "'NA'")]
+    ("cells", "shown"),
+    [(["Yes", "yes", "yes "], "'Yes', 'yes', 'yes '"), (["1,5", "2", "3"], "'1,5'"), (["NA", "a", "b"], "'NA'")],
 )
 def test_suspect_labels_warn(cells, shown):
     with pytest.warns(UserWarning, match=f"'x'.*{shown}"):
@@ -91,7 +92,13 @@ def test_empty_strings_and_empty_rows():
 
 
 def test_unusable_columns_are_named():
-    for data in (pd.concat([T, T.u.rename("w")], axis=1), T.assign(w=pd.Timestamp(0)), T.assign(w=[[1]] * 8), T.assign(w=None), pl.from_pandas(T).with_columns(w=pl.lit([1]))):
+    for data in (
+        pd.concat([T, T.u.rename("w")], axis=1),
+        T.assign(w=pd.Timestamp(0)),
+        T.assign(w=[[1]] * 8),
+        T.assign(w=None),
+        pl.from_pandas(T).with_columns(w=pl.lit([1])),
+    ):
         with pytest.raises((ValueError, TypeError), match="'w'"):
             jg.mca(data)
 
@@ -103,7 +110,9 @@ def test_files_as_people_save_them(tmp_path, reader):
     if "excel" in reader:
         data.to_excel(path, index=False)
     else:
-        data.to_csv(path, index=False, sep=";" if reader == "semicolons" else ",", encoding="utf-8-sig", lineterminator="\r\n")
+        data.to_csv(
+            path, index=False, sep=";" if reader == "semicolons" else ",", encoding="utf-8-sig", lineterminator="\r\n"
+        )
     if reader == "semicolons":
         with pytest.raises(ValueError, match="PID;income;TVnews"):
             jg.mca(pd.read_csv(path, sep="\t"))
@@ -131,5 +140,11 @@ for call, cause in [
     with pytest.raises(ValueError, match=cause):
         call()
 """
-    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31)))
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31)),
+    )
     assert done.returncode == 0, done.stderr

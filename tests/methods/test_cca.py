@@ -7,7 +7,7 @@ from scipy import linalg, stats
 
 import jaxgifi as jg
 from jaxgifi.methods import problem
-from tests.data import EXPECTED, HX, HY, SURVEY, THREE, H, close, close_up_to_sign, naive_spectrum, peer
+from tests.data import EXPECTED, HX, HY, SURVEY, THREE, H, close, close_up_to_sign, naive_spectrum
 
 
 @pytest.mark.parametrize("x64", [False, True])
@@ -83,7 +83,10 @@ def test_significance():
     close(fit.overall_tests().p_f, [stats.f.sf(r2 / (1 - r2) * 24 / 5, 5, 24)] * 4)
     error = y - np.c_[np.ones(30), x] @ np.linalg.lstsq(np.c_[np.ones(30), x], y)[0]
     roots = linalg.eigvalsh(30 * np.cov(y.T, ddof=0) - error.T @ error, error.T @ error)
-    close(jg.cca(x, y).overall_tests().statistic, [1 / (1 + roots).prod(), (roots / (1 + roots)).sum(), roots.sum(), roots.max()])
+    close(
+        jg.cca(x, y).overall_tests().statistic,
+        [1 / (1 + roots).prod(), (roots / (1 + roots)).sum(), roots.sum(), roots.max()],
+    )
     with pytest.raises(ValueError, match="total="):
         jg.cca(jg.Table.from_matrix(np.eye(2), [1, 1])).tests()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxgifi as jg
-from tests.data import EXPECTED, SURVEY, THREE, close, close_up_to_sign, indicators, peer, reference
+from tests.data import EXPECTED, SURVEY, THREE, close, indicators, peer, reference
 
 
 def reached(fit, want, sets):
@@ -46,7 +46,7 @@ def test_indicators(name):
 
 
 def test_exact_for_two_sets_and_for_binary_variables():
-    for data in (SURVEY[["TVnews", "PID"]], SURVEY > SURVEY.median()):
+    for data in (SURVEY[["TVnews", "PID"]], SURVEY.median() < SURVEY):
         fit = jg.kpl(data)
         close(fit.spectrum, jg.mca(data).spectrum)
         close(fit.share, 1)
@@ -58,7 +58,9 @@ def test_directions_approach_the_hermite_polynomials():
         knots = np.linspace(-4, 4, count)
         table = jg.simulate.population_table(np.full((3, 3), 0.6) + 0.4 * np.eye(3), knots)
         middle = np.r_[knots - (knots[1] - knots[0]) / 2, 4 + (knots[1] - knots[0]) / 2]
-        hermite = np.polynomial.hermite_e.hermevander(middle, 3)[:, 1:] / np.sqrt([math.factorial(d) for d in (1, 2, 3)])
+        hermite = np.polynomial.hermite_e.hermevander(middle, 3)[:, 1:] / np.sqrt(
+            [math.factorial(d) for d in (1, 2, 3)]
+        )
         found, mass = jg.kpl(table).directions[0][:, :3], np.diag(table.matrix)[: count + 1]
         errors.append(mass @ (found * np.sign(mass @ (found * hermite)) - hermite) ** 2)
     assert (np.diff(errors, axis=0) < 0).all() and errors[-1][:2].max() < 1e-3

@@ -6,7 +6,21 @@ import pytest
 
 import jaxgifi as jg
 from jaxgifi.methods import mca as module
-from tests.data import ANES, BLANKED, CODES, EXPECTED, SIZES, SURVEY, T, T_SPECTRUM, close, close_up_to_sign, indicators, peer, reference
+from tests.data import (
+    ANES,
+    BLANKED,
+    CODES,
+    EXPECTED,
+    SIZES,
+    SURVEY,
+    T_SPECTRUM,
+    T,
+    close,
+    close_up_to_sign,
+    indicators,
+    peer,
+    reference,
+)
 
 
 @pytest.mark.parametrize("x64", [False, True])
@@ -48,7 +62,10 @@ def test_splines_and_the_regression_option():
     close(fit.correlations, [want["induced_dim1"], want["induced_dim2"]])
     fit = jg.mca(data, 4, levels=levels, sets=[["v1"], ["v2", "v3", "v4"]])
     close(fit.correlations[:, 0, 1], want["correlations_v1_against_rest"])
-    close(jg.mca(reference("crisp_normal"), levels=jg.Spline(0, [-1.5, 1.5])).spectrum, EXPECTED["crisp_normal"]["spectrum"])
+    close(
+        jg.mca(reference("crisp_normal"), levels=jg.Spline(0, [-1.5, 1.5])).spectrum,
+        EXPECTED["crisp_normal"]["spectrum"],
+    )
 
 
 def test_peer_spectra():

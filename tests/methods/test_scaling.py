@@ -18,14 +18,23 @@ CASES = {  # method, data, keywords, sets, ordinal, loss
     "spline": (jg.princals, ANES[SPLINE["columns"]], {"levels": SPLINES}, None, False, SPLINE["loss"]),
     "homals": (jg.homals, SURVEY, {}, None, False, WANT["homals_nominal_loss"]),
     "overals": (jg.overals, SURVEY, {"sets": SETS}, SETS, True, WANT["overals"]["ordinal_loss"]),
-    "morals": (jg.morals, SURVEY, {"response": "PID"}, [["PID"], list(SURVEY.drop(columns="PID"))], True, (1 - WANT["morals_ordinal"]["r2"] ** 0.5) / 2),
+    "morals": (
+        jg.morals,
+        SURVEY,
+        {"response": "PID"},
+        [["PID"], list(SURVEY.drop(columns="PID"))],
+        True,
+        (1 - WANT["morals_ordinal"]["r2"] ** 0.5) / 2,
+    ),
     "galo": (jg.princals, None, {"levels": "nominal"}, None, False, None),
     "hartigan": (jg.princals, None, {"levels": "nominal"}, None, False, None),
 }
 SOLVERS = pytest.mark.parametrize(("solver", "slack"), [(None, 1e-6), (LBFGS, 1e-4)], ids=["als", "lbfgs"])
 
 
-@pytest.mark.parametrize(("solver", "slack"), [(None, 1e-6), pytest.param(LBFGS, 1e-4, marks=pytest.mark.slow)], ids=["als", "lbfgs"])
+@pytest.mark.parametrize(
+    ("solver", "slack"), [(None, 1e-6), pytest.param(LBFGS, 1e-4, marks=pytest.mark.slow)], ids=["als", "lbfgs"]
+)
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.filterwarnings("ignore:Dimension . .* has collapsed")
 def test_reference_losses(case, solver, slack):
@@ -75,7 +84,9 @@ def test_linear_special_cases():
 def test_a_table_takes_levels_as_rows_do():
     levels = {"selfLR": "numeric", "educ": jg.Spline(1, [3.5]), "PID": "nominal"}
     for missing in ("category", "passive"):
-        table, rows = (jg.princals(d, levels=levels, missing=missing) for d in (jg.burt(BLANKED, missing=missing), BLANKED))
+        table, rows = (
+            jg.princals(d, levels=levels, missing=missing) for d in (jg.burt(BLANKED, missing=missing), BLANKED)
+        )
         close(table.quantify(BLANKED), rows.quantify(BLANKED), 1e-7)
         close(rows.quantify(BLANKED).agg(["mean", lambda z: z.std(ddof=0)]), [[0] * 6, [1] * 6])
 

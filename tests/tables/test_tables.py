@@ -1,7 +1,6 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -25,7 +24,7 @@ def test_the_burt_table_of_the_paper():
 @pytest.mark.parametrize("sizes", [(5,), (2,) * 19, (10, 3, 7, 4, 10), (200, 3, 2, 130, 600)], ids=str)
 def test_both_kernels_count_exactly(sizes):
     rng = np.random.default_rng(0)
-    codes, layout = rng.integers(0, sizes, (3000, len(sizes))), Layout(tuple(Basis("crisp", k) for k in sizes))
+    codes, layout = (rng.integers(0, sizes, (3000, len(sizes))), Layout(tuple(Basis("crisp", k) for k in sizes)))
     g = np.hstack([*(np.eye(k)[c] for k, c in zip(sizes, codes.T)), np.ones((3000, 1))])
     arguments = Rows(codes.T.astype(np.int16), ()), np.zeros(sum(sizes), np.float32), ()
     close(jax.jit(kernels.scatter, static_argnums=3)(*arguments, layout), g.T @ g, 0)
@@ -85,7 +84,10 @@ def test_streams_and_sums_merge_by_label(tmp_path, missing):
     data = BLANKED.sort_values(["PID", "selfLR"])
     whole = jg.burt(data, levels=MIXED, missing=missing)
     pq.write_table(pa.Table.from_pandas(data, preserve_index=False), tmp_path / "rows.parquet")
-    close(jg.burt(pq.ParquetFile(tmp_path / "rows.parquet").iter_batches(50), levels=MIXED, missing=missing).matrix, whole.matrix)
+    close(
+        jg.burt(pq.ParquetFile(tmp_path / "rows.parquet").iter_batches(50), levels=MIXED, missing=missing).matrix,
+        whole.matrix,
+    )
     parts = [jg.burt(part, levels=MIXED, missing=missing) for part in (data[500:], data[:500].iloc[:, ::-1])]
     close(sum(parts).matrix, whole.matrix)
 
@@ -109,7 +111,7 @@ def test_what_cannot_be_merged_is_refused():
 
 
 def test_many_rows_and_a_new_n_compiles_nothing(compilations):
-    data = pd.concat([T] * 625_000)
+    data = T.astype("category").iloc[np.tile(np.arange(8), 625_000)]
     close(jg.mca(data).spectrum, jg.mca(T).spectrum)
     with compilations() as count:
         close(jg.mca(data[:-8].rename(columns=str.upper)).spectrum, jg.mca(T[::-1]).spectrum)
