@@ -178,7 +178,9 @@ def _target(estimator: Any, y: Any) -> Any:
 
 
 class CCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, BaseEstimator):
-    """Canonical correlation analysis of X and y. `n_components=None` keeps all pairs, and `score` is the R2 of `predict`.
+    """Canonical correlation analysis of X and y. `score` is the R2 of `predict`.
+
+    `fit_transform` gives the variates of X alone, so that later steps of a Pipeline can use them.
 
     Example:
         >>> numbers = jg.datasets.anes96(labels=False)
@@ -246,7 +248,7 @@ class Morals(RegressorMixin, _Columns):
             check_array(y, ensure_2d=False, input_name="y")
         response = "(response)"
         data = {name: frame.raw(name) for name in frame.names} | {response: y}
-        levels = levels_by_name(self.levels, frame.names, frame.names) | {response: self.response_level}
+        levels: Any = levels_by_name(self.levels, frame.names, frame.names) | {response: self.response_level}
         self.result_ = morals(
             data,
             response,

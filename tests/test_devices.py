@@ -62,7 +62,8 @@ def test_two_processes_with_uneven_shards():
     run_together(
         """
 rank = int(sys.argv[1])
-jax.distributed.initialize(sys.argv[2], 2, rank, coordinator_bind_address=sys.argv[2], cluster_detection_method="deactivate")
+jax.distributed.initialize(sys.argv[2], 2, rank, coordinator_bind_address=sys.argv[2],
+                           cluster_detection_method="deactivate")
 data, own = BLANKED.sort_values("PID"), [slice(30), slice(30, None)][rank]
 close(jg.mca(jg.sum_over_hosts(jg.burt(data[own]))).spectrum, jg.mca(data).spectrum)
 close(jg.sum_over_hosts(jg.crossprod([x[own] for x in THREE])).matrix, jg.crossprod(THREE).matrix)

@@ -10,7 +10,8 @@ import jaxgifi as jg
 from jaxgifi.sklearn import CCA, MCA, MCCA, Morals, Princals
 from tests.data import ANES, SURVEY, close
 
-CANNOT_APPLY = {}
+BY_NAME = "the check expects any class named CCA to return the variates of y too, which would break a Pipeline"
+CANNOT_APPLY = {"CCA": dict.fromkeys(("check_transformer_general", "check_transformer_data_not_an_array"), BY_NAME)}
 
 
 # The checks feed measurements, which are binned or taken as numbers here. Their tiny samples draw our warnings.

@@ -1,6 +1,7 @@
 """Data to try the methods on."""
 
 from importlib import resources
+from itertools import pairwise
 from typing import Any
 
 __all__ = ["anes96"]
@@ -35,7 +36,7 @@ _EDUCATION = [
 _THOUSANDS = [3, 5, 7, 9, 10, 11, 12, 13, 14, 15, 17, 20, 22, 25, 30, 35, 40, 45, 50, 60, 75, 90, 105]
 _INCOME = [
     "None or less than $2,999",
-    *(f"${low},000-${high - 1},999" for low, high in zip(_THOUSANDS, _THOUSANDS[1:])),
+    *(f"${low},000-${high - 1},999" for low, high in pairwise(_THOUSANDS)),
     "$105,000 and over",
 ]
 

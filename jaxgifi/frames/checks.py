@@ -31,9 +31,7 @@ def warn(message: str) -> None:
 def check_name(name: Hashable) -> None:
     """Warn of a column that looks like a misread file."""
     if isinstance(name, str) and re.fullmatch(r"|Unnamed: \d+|__UNNAMED__\d+|_duplicated_\d+", name):
-        warn(
-            f"Column {name!r} has no name. Is it a saved index, or is there a title above the header? Drop it or name it."
-        )
+        warn(f"Column {name!r} has no name. Drop it if it is a saved index, or skip any title above the header.")
 
 
 def check_labels(name: Hashable, labels: Sequence[Hashable]) -> None:
@@ -44,7 +42,7 @@ def check_labels(name: Hashable, labels: Sequence[Hashable]) -> None:
     spellings = defaultdict(list)
     for label in labels:
         spellings[" ".join(str(label).split()).casefold()].append(label)
-    problems = {
+    problems: dict[str, Sequence[Hashable]] = {
         "differ only in case, spaces or type, and stay apart. Unify them if they mean the same": [
             label for group in spellings.values() if len(group) > 1 for label in group
         ],
@@ -73,8 +71,9 @@ def looks_measured(labels: Sequence[Hashable], rows: int, numbers: bool) -> bool
 
 def refuse_measurements(counts: dict[Hashable, int]) -> None:
     if counts:
+        found = ", ".join(f"{name!r} ({count:,} distinct values)" for name, count in counts.items())
         raise ValueError(
-            f"These columns look like identifiers or measurements: {', '.join(f'{n!r} ({c:,} distinct values)' for n, c in counts.items())}. "
+            f"These columns look like identifiers or measurements: {found}. "
             "Drop them, or give them a level: Spline(degree=0) to bin them, Spline(), 'numeric', or 'nominal' "
             "if they really are categories."
         )
@@ -85,6 +84,11 @@ def check_alignment(parts: Sequence[Any]) -> None:
     indexes = [part.index for part in parts if is_pandas(part, "DataFrame", "Series")]
     if any(len(index) == len(indexes[0]) and not index.equals(indexes[0]) for index in indexes[1:]):
         warn("The inputs have different pandas indexes. Rows are matched by position, so align them first.")
+
+
+def check_total(total: AnyArray) -> None:
+    if known(total == 0):
+        raise ValueError("sample_weight is zero for every row that counts. Give some a positive weight.")
 
 
 def read_weights(weights: Any, length: int) -> tuple[AnyArray | None, AnyArray | None]:

@@ -115,7 +115,7 @@ def _from_array(name: Hashable, values: Any) -> Column:
     if values.ndim != 1:
         raise ValueError(f"Column {name!r} has shape {values.shape}. Give each cell one value.")
     if np.ma.isMaskedArray(values):
-        values = np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+        values = np.array(values.tolist(), object)  # masked cells become None
     if values.dtype.kind == "b":
         return Column(name, values.astype(np.int8)) if traced(values) else Column(name, np.int8(values), [False, True])
     if values.dtype.kind in "iuf" or (isinstance(values, jax.Array) and values.dtype.kind != "c"):

@@ -59,7 +59,7 @@ def _codes(column: Column, basis: Basis, variable: Variable, knots: AnyArray | N
         return xp.where(xp.isnan(x), -1, place if interpolate else exact.astype(xp.int32))
     codes, labels = column.factors
     places = {label: place for place, label in enumerate(variable.labels)} | {None: -1}
-    lookup = np.array([places.get(label, UNSEEN) for label in labels] + [-1], narrow(basis.size))
+    lookup: np.ndarray = np.array([places.get(label, UNSEEN) for label in labels] + [-1], narrow(basis.size))
     if interpolate and UNSEEN in lookup:
         positions = np.interp(
             np.array([*labels, None], float), np.array(variable.labels, float), np.arange(basis.width)
@@ -69,7 +69,7 @@ def _codes(column: Column, basis: Basis, variable: Variable, knots: AnyArray | N
 
 
 def encode(frame: Any, layout: Layout, coding: Coding, knots: Knots, between: bool = False) -> Rows:
-    """The rows of `frame`, a Frame or a dict of Columns. With `between`, ordinal numbers may fall between categories."""
+    """The rows of `frame`, a Frame or a dict of Columns. `between` lets ordinal numbers be interpolated."""
     array = getattr(frame, "array", None)
     if (
         array is not None
@@ -96,13 +96,10 @@ def report_unseen(frame: Frame, layout: Layout, coding: Coding, unseen: AnyArray
         variable = coding[layout.crisp[place]]
         codes, labels = frame[variable.name].factors
         values = listed(in_order((labels[c] for c in np.unique(codes[np.asarray(unseen[place])])), None))
+        found = f"Column {variable.name!r} holds {values}"
         if variable.source == "codes":
-            raise ValueError(
-                f"Column {variable.name!r} holds {values}, but sizes= allows the codes 0..{len(variable.labels) - 1}.{advice}"
-            )
-        raise ValueError(
-            f"Column {variable.name!r} holds {values}, which the fit has not seen. It knows {listed(variable.labels)}.{advice}"
-        )
+            raise ValueError(f"{found}, but sizes= allows the codes 0..{len(variable.labels) - 1}.{advice}")
+        raise ValueError(f"{found}, which the fit has not seen. It knows {listed(variable.labels)}.{advice}")
 
 
 def usable(layout: Layout, missing: AnyArray) -> AnyArray:

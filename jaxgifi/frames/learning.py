@@ -1,6 +1,7 @@
 """Learning how to code one column."""
 
 import dataclasses
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -91,6 +92,8 @@ def _knots(
     xp, dtype = namespace(everything), float_type(everything)
     x = xp.asarray(x, dtype=dtype)
     used = ~xp.isnan(x) if keep is None else ~xp.isnan(x) & keep
+    if weights is not None and on_host(weights):
+        used &= weights > 0
     least, most = xp.where(used, x, np.inf).min(), xp.where(used, x, -np.inf).max()
     low, high = (least, most) if level.bounds is None else (xp.asarray(b, dtype=dtype) for b in level.bounds)
     if known((least < low) | (most > high)):
@@ -159,7 +162,7 @@ def learn(
     width = len(knots) - 1 + level.degree
     labels: Any = tuple(f"B{i + 1}" for i in range(width))
     if level.degree == 0 and on_host(knots):
-        labels = tuple(f"[{a:.10g}, {b:.10g})" for a, b in zip(knots, knots[1:]))
+        labels = tuple(f"[{a:.10g}, {b:.10g})" for a, b in itertools.pairwise(knots))
     variable = Variable(column.name, labels, "numbers", "monotone" if level.monotone else "spline", order)
     return Learned(Basis("spline" if level.degree else "crisp", width, level.degree), variable, knots)
 

@@ -34,7 +34,7 @@ def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> 
         data = {series.name or 0: data} if fitted is None else {fitted.labels[0]: data}
     if not hasattr(data, "columns") and not isinstance(data, dict):
         if np.ma.isMaskedArray(data):
-            data = data.astype(np.float64).filled(np.nan)
+            data = np.ma.filled(data.astype(np.float64), np.nan)
         array = data if isinstance(data, jax.Array) else np.asarray(data)
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or 0 in array.shape:

@@ -12,6 +12,7 @@ from jaxgifi.tables.placement import AnyArray, on_host, traced
 from jaxgifi.tables.scoring import Encoder
 
 MISSING = "(missing)"
+_STYLE = {"float_format": "{:.4f}".format, "max_rows": 24, "index_names": False}
 
 
 def dimensions(count: int) -> list[str]:
@@ -63,16 +64,12 @@ class Summary:
         self.title, self.tables = title, tables
 
     def __repr__(self) -> str:
-        texts = (
-            f"{name}\n{table.to_string(float_format='{:.4f}'.format, max_rows=24, index_names=False)}"
-            for name, table in self.tables.items()
-        )
+        texts = (f"{name}\n{table.to_string(**_STYLE)}" for name, table in self.tables.items())
         return "\n\n".join([self.title, *texts])
 
     def _repr_html_(self) -> str:
-        tables = (
-            f"<p><i>{html.escape(name)}</i></p>{table.to_html(float_format='{:.4f}'.format, max_rows=24, index_names=False, escape=True)}"
-            for name, table in self.tables.items()
-        )
+        parts = [f"<p><strong>{html.escape(self.title)}</strong></p>"]
+        for name, table in self.tables.items():
+            parts += [f"<p><i>{html.escape(name)}</i></p>", table.to_html(escape=True, **_STYLE)]
         # The two classes keep MathJax from reading "$5-$10" as a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{html.escape(self.title)}</strong></p>{"".join(tables)}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

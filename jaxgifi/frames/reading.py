@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgifi.frames import checks
-from jaxgifi.frames.columns import Frame
+from jaxgifi.frames.columns import Column, Frame
 from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
-from jaxgifi.frames.learning import Default, Learned, check_spelling, default_level, learn, levels_by_name
+from jaxgifi.frames.learning import Default, Learned, check_spelling, default_level, learn, levels_by_name, numbers_of
 from jaxgifi.frames.matrices import is_sets, read_matrices
 from jaxgifi.tables.coding import Coding, Variable, listed
 from jaxgifi.tables.layout import MAX_CATEGORIES, Basis, Layout
@@ -95,13 +95,14 @@ def _missing_cells(frame: Frame, names: Sequence[Hashable], sizes: dict[Hashable
     return xp.stack([xp.zeros(frame.length, bool) if cells is None else cells for cells in found])
 
 
-def _codes_as_numbers(frame: Frame, name: Hashable, size: int) -> None:
+def _codes_as_numbers(frame: Frame, name: Hashable, size: int) -> Column:
     """Read a column of codes as numbers: negative is missing, and a code past its size infinite."""
     column = frame[name]
     xp, x = namespace(column.values), column.values.astype(float_type(column.values))
     if column.labels is not None or known(x >= size):
         raise ValueError(f"Column {name!r} must hold the codes 0..{size - 1} that sizes= allows.")
     column.values = xp.where(x < 0, np.nan, xp.where(x >= size, np.inf, x))
+    return column
 
 
 def weighted(
@@ -143,77 +144,78 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None) -> Coded:
     return Coded(weighted(rows, weights, None, [sound]), (None,) * len(coding), layout, coding)
 
 
+def _weights(frame: Frame, given: Any) -> tuple[AnyArray | None, AnyArray | None]:
+    return checks.read_weights(numbers_of(frame[given], None) if isinstance(given, str) else given, frame.length)
+
+
+def _rows_to_keep(cells: AnyArray, names: Sequence[Hashable], options: Options, whole: bool) -> AnyArray:
+    """Which rows (n,) count, given the missing cells (variables, n)."""
+    active = cells[np.array([name not in options.supplementary for name in names])]
+    keep = ~active.any(0) if options.missing == "drop" else ~active.all(0)
+    if whole and known(empty := cells.all(1)):
+        raise ValueError(f"Column {listed(n for n, e in zip(names, empty) if e)} is entirely empty. Drop it.")
+    if whole and known(~keep.any()):
+        raise ValueError("No row is left once those with missing cells are dropped. Choose another missing=.")
+    if options.missing != "drop" and known(~keep):
+        checks.warn(f"{int((~keep).sum())} rows are entirely empty and are left out, from row {int(keep.argmin())}.")
+    return keep
+
+
+def _with_extra(basis: Basis, has_gaps: AnyArray, missing: str, active: bool) -> Basis:
+    """The basis with a column for missing cells, if it has any in rows that count, or might have."""
+    extra: Any = "shown" if known(has_gaps) else "none"
+    if traced(has_gaps) and (missing != "drop" or not active):
+        extra = "hidden"
+    if missing == "passive" and (extra == "shown" or basis.kind == "numeric"):
+        extra = "hidden"
+    return dataclasses.replace(basis, extra=extra, active=active)
+
+
 def read(data: Any, options: Options, earlier: Table | None = None, whole: bool = True) -> Coded:
     """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
     if is_sets(data):
         return _read_matrices(data, options, earlier)
-    frame, weights = Frame(data), options.sample_weight
-    checks.check_alignment([data, weights, *(data.values() if isinstance(data, dict) else ())])
-    among = [name for name in frame.names if not (isinstance(weights, str) and name == weights)]
-    if isinstance(weights, str):
-        weights = (
-            frame[weights].values
-            if frame[weights].labels is None
-            else [(*frame[weights].labels, None)[c] for c in frame[weights].values]
-        )  # type: ignore[misc]
-    weights, sound = checks.read_weights(weights, frame.length)
+    if not options.center:
+        raise ValueError("center=False is for a list of matrices, not for one table of columns.")
+    frame, given = Frame(data), options.sample_weight
+    checks.check_alignment([data, given, *(data.values() if isinstance(data, dict) else ())])
+    weights, sound = _weights(frame, given)
+    if whole and weights is not None:
+        checks.check_total(weights.max())
+    among = [name for name in frame.names if not (isinstance(given, str) and name == given)]
     names, sizes = options.choose(among), _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
-    active = np.array([name not in options.supplementary for name in names])
-
-    cells, keep, open_ = _missing_cells(frame, names, sizes), None, np.zeros(len(names), bool)
-    if cells is not None:
-        keep = ~cells[active].any(0) if options.missing == "drop" else ~cells[active].all(0)
-        if options.missing != "drop" and known(~keep):
-            checks.warn(
-                f"{int((~keep).sum())} rows are entirely empty and are left out; the first is row {int(keep.argmin())}."
-            )
-        open_ = (cells & keep[None, :]).any(1)
-        if whole and known(empty := cells.all(1)):
-            raise ValueError(f"Column {listed(n for n, e in zip(names, empty) if e)} is entirely empty. Drop it.")
-        if whole and known(~keep.any()):
-            raise ValueError("No row is left once those with missing cells are dropped. Choose another missing=.")
+    cells = _missing_cells(frame, names, sizes)
+    keep = None if cells is None else _rows_to_keep(cells, names, options, whole)
+    has_gaps = np.zeros(len(names), bool) if cells is None or keep is None else (cells & keep[None, :]).any(1)
 
     learned, suspects = [], {}
     before = {} if earlier is None else dict(zip(earlier.names, zip(earlier.layout.bases, earlier.coding)))
     for j, name in enumerate(names):
-        level = levels[name]
+        level, active = levels[name], name not in options.supplementary
         if name in sizes and not isinstance(level, Numeric | Spline):
-            one = coded_variable(
-                name, sizes[name], level or (Ordinal() if options.default == "scaling" and active[j] else None)
-            )
+            default = Ordinal() if options.default == "scaling" and active else None
+            basis, variable, knots = coded_variable(name, sizes[name], level or default)
         else:
-            if name in sizes:
-                _codes_as_numbers(frame, name, sizes[name])
+            column = _codes_as_numbers(frame, name, sizes[name]) if name in sizes else frame[name]
             if level is None and name in before and before[name][0].kind == "numeric":
                 level = Numeric()
-            elif level is None:
-                level = default_level(frame[name], options.default if active[j] else "supplementary", keep)
-            one = learn(frame[name], level, weights, keep, whole)
-            if (
-                levels[name] is None
-                and level is None
-                and whole
-                and checks.looks_measured(one.variable.labels, frame.length, frame[name].numeric)
-            ):
-                suspects[name] = len(one.variable.labels)
-            if name in sizes:
-                one = one._replace(variable=dataclasses.replace(one.variable, source="codes"))
-        extra: Any = "shown" if not traced(open_) and open_[j] else "none"
-        unknowable = traced(open_) and (name in sizes or traced(frame[name].gaps) or frame[name].gaps is not None)
-        if (unknowable and (options.missing != "drop" or not active[j])) or (
-            options.missing == "passive" and (extra == "shown" or one.basis.kind == "numeric")
-        ):
-            extra = "hidden"
-        basis, variable = dataclasses.replace(one.basis, extra=extra, active=bool(active[j])), one.variable
-        if name in before:
-            basis, variable = united(*before[name], basis, variable)
-        learned.append(Learned(basis, variable, one.knots))
+            level = level or default_level(column, options.default if active else "supplementary", keep)
+            basis, variable, knots = learn(column, level, weights, keep, whole)
+            variable = dataclasses.replace(variable, source="codes") if name in sizes else variable
+            if level is None and whole and checks.looks_measured(variable.labels, frame.length, column.numeric):
+                suspects[name] = len(variable.labels)
+        if traced(has_gaps):  # any column can then have gaps, unless it is known to have none
+            gapped = has_gaps if name in sizes or frame[name].gaps is not None else False
+        basis = _with_extra(basis, gapped if traced(has_gaps) else has_gaps[j], options.missing, active)
+        learned.append(
+            Learned(*(united(*before[name], basis, variable) if name in before else (basis, variable)), knots)
+        )
     checks.refuse_measurements(suspects)
+    bases, coding, all_knots = zip(*learned)
     if whole:
-        check_columns([one.variable for one in learned])
-    bases, coding, knots = zip(*learned)
-    coded = Coded(Rows(None, ()), knots, Layout(bases, options.missing), coding)
+        check_columns(coding)
+    coded = Coded(Rows(None, ()), all_knots, Layout(bases, options.missing), coding)
     return coded._replace(rows=training_rows(frame, coded, weights, sound, keep))
 
 
@@ -229,8 +231,6 @@ def reread(data: Any, coded: Coded, sample_weight: Any) -> Rows:
         rows = read_matrices(data, coded.coding)[0]
         return weighted(rows, checks.read_weights(sample_weight, rows.length)[0], None)
     frame = Frame(data)
-    weights, sound = checks.read_weights(
-        frame[sample_weight].values if isinstance(sample_weight, str) else sample_weight, frame.length
-    )
+    weights, sound = _weights(frame, sample_weight)
     rows = encode(frame, coded.layout, coded.coding, coded.knots)
     return training_rows(frame, coded, weights, sound, usable(coded.layout, gaps(coded.layout, rows)))

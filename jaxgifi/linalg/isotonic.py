@@ -2,12 +2,13 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxgifi.linalg.precision import epsilon
 
 
-def isotonic(values: Array, weights: Array, linked: Array) -> Array:
+def isotonic(values: Array, weights: Array, linked: Array | np.ndarray) -> Array:
     """The weighted least-squares fit (k,) in which entry i is at least entry i - 1 wherever linked[i].
 
     Each round pools all adjacent violators at once, so chains of any lengths lie end to end with no
@@ -24,7 +25,7 @@ def isotonic(values: Array, weights: Array, linked: Array) -> Array:
 
     def pool_violators(state: tuple[Array, Array]) -> tuple[Array, Array]:
         fit = pooled(state[0], lax.stop_gradient(terms))
-        violated = linked & (fit < jnp.roll(fit, 1))
+        violated = (fit < jnp.roll(fit, 1)) & linked
         return state[0] & ~violated, violated.any()
 
     start = jnp.ones(len(values), bool), jnp.array(True)

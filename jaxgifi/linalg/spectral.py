@@ -6,6 +6,7 @@ on tied vectors through their span alone, and a finite one for everything else.
 """
 
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -29,7 +30,7 @@ def eigh(matrix: Array, count: int) -> tuple[Array, Array]:
 
 @eigh.defjvp
 @precise
-def _eigh_jvp(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _eigh_jvp(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     values, vectors = eigh(primals[0], len(primals[0]))
     change = (tangents[0] + tangents[0].T) / 2
     kept = vectors[:, :count]
@@ -47,7 +48,7 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 @svd.defjvp
 @precise
-def _svd_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array, Array], ...]:
+def _svd_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     left, values, right = svd(primals[0])
     change, zero = tangents[0], epsilon(values) ** 0.6 * values[0]
     inner = left.T @ change @ right

@@ -1,5 +1,7 @@
 """Whitening of diagonal blocks, with a rank cut-off that ignores the units of the columns."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -20,7 +22,7 @@ def _whiten(matrix: Array) -> tuple[Array, Array]:
 
 @_whiten.defjvp
 @precise
-def _whiten_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _whiten_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     # T is fixed only up to a rotation. Moving it with no rotation needs no gap between eigenvalues,
     # and gives the right derivatives, of every order, for whatever that rotation leaves unchanged.
     whitener, null = _whiten(primals[0])

@@ -63,7 +63,8 @@ def joint_design(problem: Problem, design: Any, equal: bool) -> tuple[AnyArray |
         part = xp.eye(basis.width, dtype=dtype) if given.get(j) is None else xp.asarray(given[j], dtype=dtype)
         if part.ndim != 2 or len(part) != basis.width:
             raise ValueError(
-                f"The design of column {names[j]!r} has shape {part.shape}, but needs a row for each of its {basis.width} categories."
+                f"The design of column {names[j]!r} has shape {part.shape}, "
+                f"but needs a row for each of its {basis.width} categories."
             )
         if known(~xp.isfinite(part)):
             raise ValueError(f"The design of column {names[j]!r} holds NaN or infinity.")

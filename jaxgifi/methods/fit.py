@@ -107,9 +107,10 @@ class Result:
 
     def _notes(self) -> list[str]:
         """Short facts for the title of the summary."""
-        if not hasattr(self, "converged"):
+        fit: Any = self
+        if not hasattr(fit, "converged"):
             return []
-        return [f"{'converged' if self.converged else 'not converged'} after {int(self.iterations)} iterations"]  # type: ignore[attr-defined]
+        return [f"{'converged' if fit.converged else 'not converged'} after {int(fit.iterations)} iterations"]
 
     def summary(self) -> Summary:
         """The main figures, which print as text in a terminal and as HTML in a notebook."""

@@ -62,7 +62,7 @@ class Blocked(Result):
 
 @pytree
 class Pairwise(Blocked):
-    """The result of `pairwise`. Block (j, l) of `matrix` has the canonical correlations of sets j and l on its diagonal."""
+    """The result of `pairwise`. The diagonal of block (j, l) of `matrix` has those sets' canonical correlations."""
 
     _title: ClassVar = "Pairwise canonical correlations"
 
@@ -149,7 +149,8 @@ class KPL(Blocked):
             np.shape(d) != (2,) or not (0 <= d[0] < len(places) and 0 <= d[1] < len(places[d[0]])) for d in dimensions
         ):
             raise ValueError(
-                f"Give pairs (block, eigenvector) within blocks of the orders {[len(p) for p in places]}, not {dimensions}."
+                f"Give pairs (block, eigenvector) within blocks of the orders {[len(p) for p in places]}, "
+                f"not {dimensions}."
             )
         index = np.array([places[block][vector] for block, vector in dimensions])
         values, weights = (self._values[..., index], self._weights[..., self._encoder.layout.shown(), :][..., index])

@@ -135,7 +135,7 @@ def _as_indicators(problem: Problem) -> Problem:
 
 def _result(encoder: Encoder, sets: Blocks, solution: solver.MCA, ndim: int, count: int, plain: bool) -> MCA:
     layout, xp = encoder.layout, namespace(solution)
-    shown, extra, eigenvalues = layout.shown(), layout.shown(layout.supplementary), solution.spectrum[:ndim]
+    shown, extra, eigenvalues = layout.shown(), layout.shown_supplementary, solution.spectrum[:ndim]
     warnings.if_empty(eigenvalues)
     warnings.if_collapsed(encoder, eigenvalues, solution.quantifications[shown], share=np.inf)
     return MCA(

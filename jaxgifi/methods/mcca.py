@@ -225,7 +225,7 @@ def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sampl
     """
     rows, coding = read_matrices([scores, *sets])
     check_finite(rows, coding)
-    arrays = [
+    arrays: list[AnyArray] = [
         namespace(y).asarray(y, dtype=float) if on_host(y) else y
         for y in (*weights, 1.0 if sample_weight is None else sample_weight)
     ]

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxgifi.frames.checks import warn
+from jaxgifi.frames.checks import check_total, warn
 from jaxgifi.frames.matrices import check_finite
 from jaxgifi.frames.reading import Coded, Options, read
 from jaxgifi.frames.releveling import relevel
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.descent import Run
-from jaxgifi.methods.tables import check_total, is_stream, make_table, table_of
+from jaxgifi.methods.tables import is_stream, make_table, table_of
 from jaxgifi.solvers import moments
 from jaxgifi.tables import row_space
 from jaxgifi.tables.coding import Coding, listed
@@ -90,8 +90,9 @@ def variable_sets(layout: Layout, coding: Coding, sets: Sets) -> Blocks:
     position = {variable.name: j for j, variable in enumerate(coding)}
     blocks = tuple((j,) for j in layout.active) if sets is None else tuple(tuple(position[n] for n in s) for s in sets)
     if len(blocks) < 2:
+        names = listed(coding[j].name for j in layout.active)
         raise ValueError(
-            f"The analysis needs at least two variables or sets, but has only one: {listed(coding[j].name for j in layout.active)}. "
+            f"The analysis needs at least two variables or sets, but has only one: {names}. "
             "If that is a whole line of a file, read it with the right separator."
         )
     if layout.passive and any(len(members) > 1 for members in blocks):
@@ -181,6 +182,6 @@ def closes_over_tracer(function: Callable[..., Any], what: str, example: Any) ->
     if not callable(function):
         raise TypeError(f"{what} must be a function, not {function!r}.")
     closed = jax.make_jaxpr(function)(example)
-    if [aval.shape for aval in closed.out_avals] != [()]:  # type: ignore[attr-defined]
+    if [aval.shape for aval in closed.out_avals] != [()]:
         raise ValueError(f"{what} must return one number, but returns {closed.out_avals}.")
     return traced(closed.consts)

@@ -116,7 +116,7 @@ class Scaled(Fit):
 
 @pytree
 class Scaling(Scaled):
-    """The result of `princals`, `homals` and `overals`. `history` holds the loss, with any penalty, after each iteration."""
+    """The result of `princals`, `homals` and `overals`. `history` holds the loss plus any penalty."""
 
     history: AnyArray
     iterations: AnyArray
@@ -127,7 +127,7 @@ class Scaling(Scaled):
 
 @pytree
 class Aspect(Scaling):
-    """The result of `aspect` and `lineals`: the criterion's `value`, and the PCA of the variables. `history` holds the value."""
+    """The result of `aspect` and `lineals`: the criterion's `value` and its `history`, and the variables' PCA."""
 
     value: AnyArray
 
@@ -166,10 +166,16 @@ class Morals(Scaling):
             ["variable"],
         )
 
+    @property
+    def _interpolates(self) -> bool:
+        response = self._encoder.coding[self._sets[1][0]]
+        return (response.level, response.source, response.order) == ("ordinal", "numbers", None)
+
     def _on_own_scale(self, fitted: AnyArray) -> AnyArray:
         """Transformed responses (n,) as numbers, or as codes of categories."""
         encoder, j = self._encoder, self._sets[1][0]
         basis, own = (encoder.layout.bases[j], np.array(encoder.layout.blocks[j][: encoder.layout.bases[j].width]))
+        knots: AnyArray
         fitted, values, mean, origin, knots = together(
             (fitted, self._transformations[:, 0], encoder.mean, encoder.origin, encoder.knots[j])
         )
@@ -177,12 +183,17 @@ class Morals(Scaling):
         if basis.kind == "numeric":
             whole = np.array(encoder.layout.blocks[j])
             return origin[own[0]] + (fitted + (mean[whole] * values[whole]).sum()) / values[own[0]]
+        if self._interpolates:  # categories that share a value stand at their mean
+            tied = xp.where(xp.abs(values[own][:, None] - values[own][None, :]) < 1e-5, mean[own][None, :] + 1e-30, 0)
+            numbers = xp.asarray(encoder.coding[j].labels, dtype=fitted.dtype)
+            return xp.interp(fitted, values[own], (tied * numbers[None, :]).sum(1) / tied.sum(1))
         if basis.kind == "crisp":  # the nearest category; of several with one value, the most frequent
             distance = xp.abs(fitted[:, None] - values[own][None, :]) - 1e-5 * mean[own][None, :]
             return xp.argmin(xp.where(mean[own][None, :] > 0, distance, np.inf), axis=1)
         if encoder.coding[j].level != "monotone":
             raise ValueError(
-                f"The spline of {encoder.coding[j].name!r} is not monotone, so it has no inverse. Use Spline(monotone=True)."
+                f"The spline of {encoder.coding[j].name!r} is not monotone, so it has no inverse. "
+                "Use Spline(monotone=True)."
             )
         low, high = xp.full_like(fitted, knots[0]), xp.full_like(fitted, knots[-1])
         for _ in range(np.finfo(fitted.dtype).nmant):  # bisection
@@ -196,7 +207,8 @@ class Morals(Scaling):
     def predict(self, data: Any, *, unseen: str = "error") -> Any:
         """The response on its own scale: the number, or the category, whose transformation is nearest the regression's.
 
-        A pandas DataFrame gives a Series. JAX arrays give the codes of categories that are not numbers.
+        Ordinal numbers are interpolated. A pandas DataFrame gives a Series.
+        JAX arrays give the codes of categories that are not numbers.
         """
         encoder, (predictors, (j,)) = self._encoder, self._sets
         place = np.zeros(len(encoder.coding), np.int32)
@@ -208,7 +220,7 @@ class Morals(Scaling):
             data = {encoder.coding[p].name: data[:, i] for i, p in enumerate(predictors)}
         fitted = score(scores, encoder, predictors, slopes, data, unseen)[:, 0]
         result, labels, xp = self._on_own_scale(fitted), encoder.coding[j].labels, namespace(fitted)
-        if encoder.layout.bases[j].kind == "crisp":
+        if encoder.layout.bases[j].kind == "crisp" and not self._interpolates:
             if all(type(label) in (int, float) for label in labels):
                 result = xp.where(xp.isnan(fitted), np.nan, xp.asarray(labels, dtype=fitted.dtype)[result])
             else:

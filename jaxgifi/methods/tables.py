@@ -81,14 +81,9 @@ def _check_stream(table: Table, options: Options, length: int) -> None:
     check_columns(table.coding)
 
 
-def check_total(total: Any) -> None:
-    if known(total == 0):
-        raise ValueError("sample_weight is 0 for every row that counts. Give some a positive weight.")
-
-
 def make_table(data: Any, options: Options, mesh: Any = None) -> Table:
     table = _stream(data, options, mesh) if is_stream(data) else table_of(read(data, options), mesh)
-    check_total(table.moments[-1, -1])
+    checks.check_total(table.moments[-1, -1])
     return table
 
 
@@ -145,8 +140,6 @@ def crossprod(sets: Any, *, sample_weight: Any = None, center: bool = True, mesh
     """
     if not is_stream(sets):
         if not isinstance(sets, list | tuple) or not sets:
-            raise TypeError(
-                f"crossprod takes a list of matrices, one for each set, not {type(sets).__name__} {'[]' * isinstance(sets, list)}."
-            )
+            raise TypeError(f"crossprod takes a list of matrices, at least one, but got a {type(sets).__name__}.")
         sets = [np.asarray(x) if isinstance(x, list) else x for x in sets]
     return make_table(sets, Options(sample_weight=sample_weight, center=center), mesh)

@@ -84,7 +84,7 @@ def label_points(ax: Axes, points: np.ndarray, texts: Sequence[Any], colours: Se
             ha="center",
             va="center",
         )
-        half = note.get_window_extent().size / 2 + point / 2
+        half = np.asarray(note.get_window_extent().size) / 2 + point / 2
         offsets = directions * distances * point + half * np.clip(2 * directions, -1, 1)
         boxes = np.c_[pixels[i] + offsets - half, pixels[i] + offsets + half]
         overlap = ((boxes[:, None, :2] < taken[None, :, 2:]) & (boxes[:, None, 2:] > taken[None, :, :2])).all(2).any(1)

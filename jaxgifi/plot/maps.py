@@ -67,13 +67,17 @@ def _draw_cloud(ax: Axes, points: np.ndarray, data: Any = None, color: Any = Non
     codes, labels = column.factors
     seen = in_order(column.seen(None), labels if column.ordered else None)
     if column.numeric and len(seen) > 10:
-        shades = ax.scatter(*points.T, c=np.array([*labels, None], float)[codes], cmap="viridis", **dots)
+        shades = ax.scatter(
+            points[:, 0], points[:, 1], c=np.array([*labels, None], float)[codes], cmap="viridis", **dots
+        )
         ax.figure.colorbar(shades, ax=ax, shrink=0.7, label=literal(column.name or ""))
         return
     groups = [(label, codes == labels.index(label)) for label in seen] + [(MISSING, column.gaps)] * (
         column.gaps is not None
     )
-    handles = [ax.scatter(*points[rows].T, **style(number), **dots) for number, (_, rows) in enumerate(groups)]
+    handles = [
+        ax.scatter(points[rows, 0], points[rows, 1], **style(number), **dots) for number, (_, rows) in enumerate(groups)
+    ]
     legend(ax, handles, [label for label, _ in groups], column.name)
 
 

@@ -91,7 +91,7 @@ class Bootstrap:
 def _replicates(
     key: Array, numbers: Array, encoder: Encoder, rows: Rows, scores: Any, method: Method, cases: bool
 ) -> Any:
-    """For each replicate: its statistics, the covariances of the fit's scores with its own, its means and its success."""
+    """Each replicate's statistics, the covariances of the fit's scores with its own, its means and its success."""
     weights, n = jnp.asarray(rows.weights), rows.length
 
     def one(key: Array) -> tuple[dict[str, Array], Any, Array, Any]:
@@ -170,6 +170,7 @@ def bootstrap(
             found[name][((mean == 0) & layout.indicators)[:, layout.shown(variables)]] = np.nan
     if failed := int((~converged).sum()):
         warn(
-            f"{failed} of {replicates} replicates did not converge or had a constant column. Raise max_iter, or merge rare categories."
+            f"{failed} of {replicates} replicates did not converge or had a constant column. "
+            "Raise max_iter, or merge rare categories."
         )
     return Bootstrap(fit, to_host(dict(found)))

@@ -64,7 +64,7 @@ def refit(method: Method, data: Any, sample_weight: Any) -> Refit:
         raise ValueError(
             "The method weights or drops rows of its own accord. Give sample_weight= to this function instead."
         )
-    # Replicates are compiled once for each method. A user's function may read values that change, so it is new each time.
+    # Replicates compile once for each method. A user's function may read values that change, so it counts as new.
     if not getattr(getattr(method, "func", method), "__module__", "").startswith("jaxgifi."):
         method = functools.partial(method)
     positions = np.flatnonzero(counted)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxgifi.linalg.descent import Run, best_of, descend
@@ -34,7 +33,7 @@ def _with_best_signs(cones: Cones, objective: Callable[[Array], Array], target: 
         better = value < state[1] - 1e-5 * (1 + jnp.abs(state[1]))
         return (jnp.where(better, candidate, state[0]), jnp.where(better, value, state[1])), None
 
-    return lax.scan(try_variable, (first, objective(first)), np.tile(np.int32(cones.layout.active), 2))[0][0]
+    return lax.scan(try_variable, (first, objective(first)), jnp.array(2 * cones.layout.active, jnp.int32))[0][0]
 
 
 def _optimize(

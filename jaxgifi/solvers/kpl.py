@@ -1,6 +1,6 @@
 """KPL diagonalization: rotate each whitened set so that all blocks of K' E K are nearly diagonal."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -52,7 +52,7 @@ def _best_rotations(
     def ssq(rotations: Array) -> Array:
         return jnp.where((direction[:, None] == direction[None, :]) & others[owner], gamma(rotations) ** 2, 0).sum()
 
-    def turn_set(current: Array, one: tuple[Array, ...]) -> tuple[Array, Array]:
+    def turn_set(current: Array, one: tuple[Any, ...]) -> tuple[Array, Array]:
         own, rotation, foreign, begin, end = one
         diagonal = jnp.pad(foreign[None, :] & (slot[:, None] == direction[None, :]), ((0, 0), (0, len(slot))))
         rows = sweep(jnp.concatenate([take(current, own), rotation.T], axis=1), diagonal, begin, end)
@@ -81,7 +81,7 @@ def kpl(table: Table, tol: Array, sets: Blocks, widths: tuple[int, ...], fixed: 
     white = whitened(own, layout, sets, widths)
     # Each set starts from the left singular vectors of its rows of E.
     start = map_blocks(lambda block: eigh(block, len(block))[1], white.matrix @ white.matrix, consecutive(widths))
-    matrix, ranks = start.T @ white.matrix @ start, jnp.minimum(white.ranks, np.int32(widths))
+    matrix, ranks = start.T @ white.matrix @ start, jnp.minimum(white.ranks, jnp.array(widths, jnp.int32))
     rotations, ssq, run = _best_rotations(matrix, widths, np.array(fixed, np.int32), ranks, tol, max_iter)
 
     axes = _rotated(rotations, (white.whitener @ start).T, widths).T

@@ -48,9 +48,9 @@ def whitener_for(
     if design is None:
         whitener = set_whitener(own, layout, sets)
         return whitener, live(whitener).sum(dtype=jnp.int32) - trivial
-    within = own.within
+    within, blocks = own.within, spans
     if len(spans) == 1:  # one quantification for all variables, which therefore share one centre
-        within, trivial, blocks = _uncentred(own, layout), 1, spans
+        within, trivial = _uncentred(own, layout), 1
     else:
         blocks = tuple(tuple(c for j in members for c in spans[j]) for members in sets)
     within = design.T @ block_diagonal(within, layout.set_blocks(sets)) @ design

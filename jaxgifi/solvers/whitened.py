@@ -24,7 +24,7 @@ def whitened(own: Moments, layout: Layout, sets: Blocks, widths: tuple[int, ...]
     whitener = set_whitener(own, layout, sets)
     ranks = ranks_of(whitener, layout, sets)
     whitener = whitener[:, first_columns(layout, sets, widths)]
-    return Whitened(whitener, whitener.T @ own.between @ whitener, ranks, (ranks <= np.int32(widths)).all())
+    return Whitened(whitener, whitener.T @ own.between @ whitener, ranks, (ranks <= jnp.array(widths, jnp.int32)).all())
 
 
 def directions(widths: tuple[int, ...]) -> np.ndarray:

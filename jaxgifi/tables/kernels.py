@@ -46,7 +46,7 @@ def scatter(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     columns, places = dense_columns(layout, rows, origin, knots)
     weighted = columns * weights[:, None]
 
-    def add_variable(cross: Array, variable: tuple[Array, Array]) -> tuple[Array, None]:
+    def add_variable(cross: Array, variable: tuple[AnyArray, AnyArray]) -> tuple[Array, None]:
         return cross.at[variable[0].astype(jnp.int32) + variable[1]].add(weighted), None
 
     starts = np.cumsum((0, *sizes[:-1]), dtype=np.int32)

@@ -130,6 +130,11 @@ class Layout:
         variables = self.active if variables is None else variables
         return np.array([c for j in variables for c in self.blocks[j][: self.bases[j].shown]], np.int32)
 
+    @property
+    def shown_supplementary(self) -> np.ndarray | slice:
+        """An index for the supplementary columns. A slice if there are none: JAX cannot gather nothing on a mesh."""
+        return self.shown(self.supplementary) if self.supplementary else slice(0)
+
     def set_blocks(self, sets: Blocks) -> Blocks:
         """The columns of each set of variables."""
         return tuple(tuple(self.columns(members).tolist()) for members in sets)

@@ -106,16 +106,12 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
     variable = a if a.level or not b.level else dataclasses.replace(a, level=b.level, copies=b.copies)
     if not free:
         return dataclasses.replace(basis, extra=extra), variable
-    if (
-        a.labels
-        and b.labels
-        and {isinstance(v, str) for v in a.labels}.isdisjoint(isinstance(v, str) for v in b.labels)
-    ):
-        if {str(v) for v in a.labels} & {str(v) for v in b.labels}:
-            raise ValueError(
-                f"Column {a.name!r} holds numbers in one table and the same numbers as text in the other: "
-                f"{listed(a.labels, 3)} and {listed(b.labels, 3)}. Read it with one dtype."
-            )
+    texts = [{label for label in v.labels if isinstance(label, str)} for v in (a, b)]
+    if bool(texts[0]) != bool(texts[1]) and set(map(str, a.labels)) & set(map(str, b.labels)):
+        raise ValueError(
+            f"Column {a.name!r} holds numbers in one table and the same numbers as text in the other: "
+            f"{listed(a.labels, 3)} and {listed(b.labels, 3)}. Read it with one dtype."
+        )
     order = _joint_order(a, b)
     labels = in_order(a.labels + b.labels, order)
     source = a.source if a.labels and (a.source == b.source or not b.labels) else b.source

@@ -99,7 +99,7 @@ def _threaded(function: Callable[[Rows], np.ndarray], chunks: Iterable[Rows]) ->
         yield from (future.result() for future in waiting)
 
 
-def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) -> np.ndarray:
+def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) -> AnyArray:
     def parts(length: int) -> Iterator[Rows]:
         return (rows.part(slice(start, start + length)) for start in range(0, rows.length, length))
 

@@ -105,7 +105,7 @@ def test_bad_input():
         y.loc[3, "q"] = value
         with pytest.raises(ValueError, match="Set 1.*row 3, column 'q'"):
             jg.mcca([HX, y])
-    for weights, cause in [(np.r_[np.ones(7), -1], "-1.0 in row 7"), (np.zeros(8), "0 for every row")]:
+    for weights, cause in [(np.r_[np.ones(7), -1], "-1.0 in row 7"), (np.zeros(8), "zero for every row")]:
         with pytest.raises(ValueError, match=cause):
             jg.cca(HX, HY, sample_weight=weights)
     with pytest.raises(ValueError, match="not positive semidefinite"):
