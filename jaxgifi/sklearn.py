@@ -110,7 +110,7 @@ class Princals(_Scores):
         levels: Levels = None,
         missing: str = "category",
         unseen: str = "error",
-        starts: int = 6,
+        starts: int = 4,
         tol: float | None = None,
         max_iter: int = 2000,
     ) -> None:
@@ -229,7 +229,7 @@ class Morals(RegressorMixin, _Columns):
         response_level: Any = None,
         missing: str = "category",
         unseen: str = "error",
-        starts: int = 6,
+        starts: int = 4,
         tol: float | None = None,
         max_iter: int = 2000,
     ) -> None:

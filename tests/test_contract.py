@@ -64,6 +64,12 @@ METHODS = {
 }
 
 
+PRESETS = ("homals", "overals", "morals", "aspect")  # of the engine that princals tests
+EVERY_METHOD = pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in PRESETS)) for name in METHODS]
+)
+
+
 def probe(name, w):
     """One number that depends on all the outputs."""
     method, outputs = METHODS[name]
@@ -77,7 +83,7 @@ def strict():
         yield
 
 
-@pytest.mark.parametrize("name", METHODS)
+@EVERY_METHOD
 def test_transformations_agree_with_eager_and_with_differences(name, strict, compilations):
     function, h = functools.partial(probe, name), 1e-5
     values = [function(WEIGHTS)]
@@ -98,7 +104,7 @@ def test_transformations_agree_with_eager_and_with_differences(name, strict, com
     close([forward[0], reverse[0]], [slope, slope], 1e-6)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@EVERY_METHOD
 def test_float32_stays_float32_and_lowers_for_cuda(name, strict):
     w = jax.ShapeDtypeStruct((N,), jnp.float32)
 

@@ -57,7 +57,7 @@ def test_numbers_have_no_units(seed):
     close(jg.princals(moved, levels="numeric").loadings, jg.princals(x, levels="numeric").loadings)
 
 
-@pytest.mark.parametrize("method", [jg.mca, jg.primals, jg.princals, jg.homals])
+@pytest.mark.parametrize("method", [jg.mca, jg.primals, jg.princals, pytest.param(jg.homals, marks=pytest.mark.slow)])
 @seeded
 @given(seeds)
 def test_order_labels_and_repeats_do_not_matter(method, seed):

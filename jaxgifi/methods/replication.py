@@ -25,7 +25,7 @@ def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_
         raise TypeError("key must be a concrete JAX random key: replicates are run from the host, outside jit.")
     chunks = -(-count // whole(chunk_size, "chunk_size"))
     length, parts = -(-count // chunks), []
-    with tqdm(total=count, delay=2, leave=False, disable=not progress) as bar:
+    with tqdm(total=count, delay=2, leave=False, disable=not progress or chunks == 1) as bar:
         for start in range(0, count, length):
             parts.append(to_host(run_chunk(key, np.arange(start, start + length, dtype=np.uint32))))
             bar.update(min(length, count - start))

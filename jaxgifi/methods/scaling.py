@@ -156,7 +156,7 @@ def princals(
     *,
     solver: Any = None,
     penalty: Penalty = None,
-    starts: int = 6,
+    starts: int = 4,
     key: Any = None,
     tol: float | None = None,
     max_iter: int = 2000,
@@ -179,7 +179,7 @@ def princals(
         penalty: A JAX function that is added to the loss. It gets the result's `transformations`, and
             needs a `solver`.
         starts: How many starts to run at once. The best is kept.
-        key: A random key, which makes the starts after the fourth random. Without it all are fixed.
+        key: A random key, which makes the starts after the second random. Without it all are fixed.
         tol: Stop when a step moves no standardized coefficient by more than this. The default is 1e-11,
             and 3e-5 in float32. An optax solver has converged when no slope exceeds its square root.
         max_iter: The most iterations from each start.
@@ -200,7 +200,7 @@ def homals(
     *,
     solver: Any = None,
     penalty: Penalty = None,
-    starts: int = 6,
+    starts: int = 4,
     key: Any = None,
     tol: float | None = None,
     max_iter: int = 2000,
@@ -229,7 +229,7 @@ def overals(
     *,
     solver: Any = None,
     penalty: Penalty = None,
-    starts: int = 6,
+    starts: int = 4,
     key: Any = None,
     tol: float | None = None,
     max_iter: int = 2000,
@@ -256,7 +256,7 @@ def morals(
     *,
     solver: Any = None,
     penalty: Penalty = None,
-    starts: int = 6,
+    starts: int = 4,
     key: Any = None,
     tol: float | None = None,
     max_iter: int = 2000,
@@ -306,7 +306,7 @@ def aspect(
     criterion: Callable[[AnyArray], AnyArray],
     *,
     solver: Any = None,
-    starts: int = 6,
+    starts: int = 4,
     key: Any = None,
     tol: float | None = None,
     max_iter: int = 2000,

@@ -23,9 +23,9 @@ def free_solution(cones: Cones, ndim: int) -> Array:
 def starts(cones: Cones, count: int, key: Array | None) -> Array:
     """Targets (count, K, c), which are not yet in the cones.
 
-    They are: the best approximation of the free solution, straight lines for the monotone variables,
-    the free solution's first and second dimension, and then mixes of its first few dimensions, or
-    random values if there is a key.
+    The first is the best approximation of the free solution, and the second has straight lines for the
+    monotone variables. The rest are random if there is a key. Without one they are the free solution's
+    first and second dimension, and then mixes of its first few.
     """
     layout, model, (size, copies) = cones.layout, cones.model, cones.allowed.shape
     free = free_solution(cones, min(size, model.ndim + 3))
@@ -39,10 +39,11 @@ def starts(cones: Cones, count: int, key: Array | None) -> Array:
     powers = jnp.where(layout.numbers[:, None], powers * inverse_sqrt(cones.scale), powers)
     line = jnp.where(np.array(model.monotone)[layout.owner], powers[:, 0], free[:, 0])
     if key is None:
-        more = free @ jnp.asarray(np.random.default_rng(0).normal(size=(count, free.shape[1])).T, free.dtype)
+        mixes = np.random.default_rng(0).normal(size=(count, free.shape[1])).T
+        more = jnp.concatenate([free[:, :2], free @ jnp.asarray(mixes, free.dtype)], axis=1)
     else:
         more = cones.unpacked(jax.random.normal(key, (size, count), free.dtype))
-    first = jnp.concatenate([principal[:, :1], line[:, None], free[:, :2], more], axis=1)[:, :count]
+    first = jnp.concatenate([principal[:, :1], line[:, None], more], axis=1)[:, :count]
     targets = jnp.broadcast_to(principal, (count, size, copies)).at[:, :, 0].set(first.T)
     targets += 1e-5 * powers[None]  # for a variable on which the free solution is silent
     return jax.vmap(cones.increasing)(targets)

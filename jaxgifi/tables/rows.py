@@ -90,7 +90,9 @@ def dense_columns(layout: Layout, rows: Rows, origin: AnyArray, knots: Knots) ->
     """The other variables' columns (n, K_d), and the place (K_d,) of each in the layout."""
     xp, values = namespace(rows, origin, knots), dict(zip(layout.dense, rows.numbers))
     if layout.matrices:
-        return xp.concatenate(rows.numbers, axis=1) - origin[None, :], np.arange(layout.size)
+        columns = xp.concatenate(rows.numbers, axis=1)
+        columns -= origin[None, :]  # in place on the host
+        return columns, np.arange(layout.size)
     batches, order = _batches(layout)
     parts = []
     for (degree, _), batch in batches.items():

@@ -137,7 +137,7 @@ def test_soft_indicators_and_empty_categories():
         jg.mca([CODES[:, :3], CODES[:, 3:]])
 
 
-@pytest.mark.parametrize("missing", ["category", "passive"])
+@pytest.mark.parametrize("missing", ["category", pytest.param("passive", marks=pytest.mark.slow)])
 def test_matrix_free_equals_dense(monkeypatch, missing):
     def value(weights):
         fit = jg.mca(BLANKED, missing=missing, sample_weight=weights)

@@ -81,6 +81,7 @@ def test_linear_special_cases():
     close(fit.coefficients, slopes[:-1] * x.std() / SURVEY.PID.std())
 
 
+@pytest.mark.slow
 def test_a_table_takes_levels_as_rows_do():
     levels = {"selfLR": "numeric", "educ": jg.Spline(1, [3.5]), "PID": "nominal"}
     for missing in ("category", "passive"):
