@@ -53,7 +53,7 @@ def default_level(column: Column, default: Default, keep: AnyArray | None) -> Le
             return Spline(monotone=True) if default == "scaling" else Numeric()
         return None
     head = np.asarray(column.values[:4096])  # enough to know measurements without listing them all
-    fractions = column.labels is None and bool((head % 1 > 0).any())
+    fractions = column.labels is None and bool((head > np.floor(head)).any())
     labels = [] if fractions else column.seen(keep)
     fractions = fractions or any(isinstance(label, float) for label in labels)
     if default == "scaling":

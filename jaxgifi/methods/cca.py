@@ -122,6 +122,8 @@ class CCA(Result):
         if np.any(self._ridge):
             raise ValueError("These tests do not hold with a ridge. Use permutation_test.")
         p, q = map(int, self._ranks)
+        if p + q > len(self.spectrum):
+            raise ValueError("This fit was traced with missing cells, and lacks some correlations. Fit it outside jit.")
         rows = float(self.total) + (not self._encoder.layout.centered)
         if rows <= p + q + 1:
             raise ValueError(

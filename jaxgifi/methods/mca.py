@@ -106,6 +106,8 @@ class MCA(Fit):
             raise ValueError("The corrections need the whole spectrum, with no passive cells and no equal=True.")
         noise = 256 * float(np.finfo(self.spectrum.dtype).eps)
         values = xp.where(self.spectrum - 1 / m <= noise, 0, (m / (m - 1) * (self.spectrum - 1 / m)) ** 2)
+        whole = xp.abs(self.spectrum.sum(-1) - self.inertia) <= noise * self.spectrum.shape[-1] * self.inertia
+        values = xp.where(whole[..., None], values, np.nan)  # under a trace, missing cells can cut the spectrum short
         if method == "benzecri":
             return values, safe_ratio(values, values.sum(-1, keepdims=True))
         off_diagonal = m / (m - 1) * (self.spectrum * (self.spectrum - 1 / m)).sum(-1, keepdims=True)

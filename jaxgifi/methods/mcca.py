@@ -42,16 +42,18 @@ class MCCA(SetFit):
 
     Attributes:
         spectrum: All the non-trivial eigenvalues.
+        inertia: Their sum, from the trace.
     """
 
     spectrum: AnyArray
+    inertia: AnyArray
 
     _title: ClassVar = "Multiset canonical correlation analysis"
 
     @property
     def shares(self) -> AnyArray:
         """The share (ndim,) of the trace that each dimension holds."""
-        return safe_ratio(self.eigenvalues, self.spectrum.sum(-1, keepdims=True))
+        return safe_ratio(self.eigenvalues, self.inertia[..., None])
 
 
 @pytree
@@ -129,6 +131,7 @@ def mcca(
         eigenvalues=eigenvalues,
         loss=ndim - eigenvalues.sum(),
         spectrum=spectrum[:count],
+        inertia=spectrum.sum(),
         **_set_fields(problem, solution),
     )
 
@@ -162,8 +165,8 @@ def orthogonal_gcca(
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed", center=center), sets), sets)
     problem.refuse_passive("orthogonal_gcca")
-    widths = problem.widths() if traced(problem.table) else run(moments.ranks, problem.table, sets=problem.sets)
-    widths = problem.widths() if traced(widths) else widths
+    ranks = run(moments.ranks, problem.table, sets=problem.sets)
+    widths = problem.widths() if traced(ranks) else ranks
     narrowest = int(np.argmin(widths))
     ndim = check_ndim(ndim, widths[narrowest], f"the rank of the narrowest set ({problem.name(narrowest)})")
     solution = run(

@@ -18,7 +18,7 @@ def keys_of(key: jax.Array, numbers: jax.Array) -> jax.Array:
 
 def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_size: int, progress: bool) -> Any:
     """Call `run_chunk(key, numbers)` on chunks of one length, and join the results on the host."""
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
     key = read_key(key)
     if key is None or traced(key):

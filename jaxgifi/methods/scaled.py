@@ -21,6 +21,7 @@ class Scaled(Fit):
 
     Attributes:
         spectrum: (C,), all eigenvalues of the transformed variables.
+        inertia: Their sum, from the trace.
         quantifications: (K, ndim), the mean standard score in each category.
         correlations: (C, C), between the transformed variables.
         loadings: (C, ndim), their correlations with the scores.
@@ -30,6 +31,7 @@ class Scaled(Fit):
     """
 
     spectrum: AnyArray
+    inertia: AnyArray
     quantifications: AnyArray
     correlations: AnyArray
     loadings: AnyArray
@@ -59,7 +61,7 @@ class Scaled(Fit):
     @property
     def shares(self) -> AnyArray:
         """The share (ndim,) of the trace that each dimension holds."""
-        return safe_ratio(self.eigenvalues, self.spectrum.sum(-1, keepdims=True))
+        return safe_ratio(self.eigenvalues, self.inertia[..., None])
 
     @property
     def variance_accounted_for(self) -> AnyArray:

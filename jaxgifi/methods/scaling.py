@@ -82,6 +82,7 @@ def _fields(problem: Problem, model: Model, found: Any) -> dict[str, Any]:
         "eigenvalues": eigenvalues,
         "loss": model.ndim - eigenvalues.sum(),
         "spectrum": found.spectrum[: len(shown)],
+        "inertia": found.spectrum.sum(),
         "quantifications": found.quantifications[layout.shown()],
         "correlations": found.correlations[shown[:, None], shown[None, :]],
         "loadings": found.loadings[shown],

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxgifi.frames import checks
@@ -13,7 +14,7 @@ from jaxgifi.frames.reading import Coded, Options, check_columns, read
 from jaxgifi.tables.coding import listed
 from jaxgifi.tables.levels import Levels
 from jaxgifi.tables.passes import tabulate
-from jaxgifi.tables.placement import known, namespace
+from jaxgifi.tables.placement import known, namespace, on_host, together, traced
 from jaxgifi.tables.sharding import mesh_of, tabulate_sharded
 from jaxgifi.tables.table import Table, check_width
 
@@ -35,11 +36,11 @@ def table_of(coded: Coded, mesh: Any = None) -> Table:
 
 
 def _stream(batches: Any, options: Options, mesh: Any) -> Table:
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
     if options.sample_weight is not None and not isinstance(options.sample_weight, str):
         raise TypeError("With batches, sample_weight must be the name of a column.")
-    total, names, length = None, None, 0
+    total, names, length, dtype = None, None, 0, None
     with tqdm(unit=" rows", unit_scale=True, delay=2, leave=False) as progress:
         for number, batch in enumerate(batches):
             if getattr(batch[0] if is_sets(batch) else batch, "shape", (1,))[0] == 0:
@@ -52,6 +53,8 @@ def _stream(batches: Any, options: Options, mesh: Any) -> Table:
                 if any(basis.size == 0 for basis in coded.layout.bases):  # nothing in it counts
                     continue
                 table = table_of(coded, mesh)
+                if not on_host(table) and not traced(table):  # a running sum in float32 would stall
+                    table, dtype = jax.tree.map(lambda x: np.asarray(x, np.float64), table), table.moments.dtype
                 total, names = table if total is None else total + table, own
             except (TypeError, ValueError) as error:
                 raise type(error)(f"In batch {number}, counting from 0: {error}") from error
@@ -60,7 +63,7 @@ def _stream(batches: Any, options: Options, mesh: Any) -> Table:
     if total is None:
         raise ValueError("The iterator gave no rows. Has it been used up already?")
     _check_stream(total, options, length)
-    return total
+    return together(total, dtype)
 
 
 def _check_stream(table: Table, options: Options, length: int) -> None:

@@ -57,7 +57,13 @@ def _draw_cloud(ax: Axes, points: np.ndarray, data: Any = None, color: Any = Non
     }
     if color is None:
         if len(points) > _MANY:
-            ax.hexbin(*points[scored].T, gridsize=70, bins="log", mincnt=1, cmap="cividis_r", linewidths=0.1)
+            low, high = points[scored].min(0), points[scored].max(0)
+            cells = np.maximum((high - low) / (high - low + 1e-9).max() * [70, 70 / 3**0.5], 1).astype(
+                int
+            )  # regular hexagons
+            ax.hexbin(
+                *points[scored].T, gridsize=(cells[0], cells[1]), bins="log", mincnt=1, cmap="cividis", linewidths=0.1
+            )
         else:
             ax.scatter(*points.T, color=GREY, **dots)
         return

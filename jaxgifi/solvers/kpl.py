@@ -90,6 +90,10 @@ def kpl(table: Table, tol: Array, sets: Blocks, widths: tuple[int, ...], fixed: 
     gamma = axes.T @ own.between @ axes
     values, vectors = block_eigh(gamma, widths)
     vectors = vectors * signs(own.between @ axes @ vectors * precision)
+    # Turn each direction to load positively on the first eigenvector of its block.
+    leading = np.searchsorted(np.sort(directions(widths)), directions(widths))
+    turn = jnp.where(vectors[np.arange(len(gamma)), leading] < -1e-4, -1, 1).astype(gamma.dtype)[:, None]
+    axes, gamma, vectors = axes * turn.T, turn * gamma * turn.T, turn * vectors
     exact, exact_vectors = eigh(gamma / m, len(gamma))
     exact_vectors = exact_vectors * signs(own.between @ axes @ exact_vectors * precision)
     unit = inverse_sqrt(values, 64 * m * epsilon(values))[None, :]

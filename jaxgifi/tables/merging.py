@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from jaxgifi.tables.coding import Coding, Variable, in_order, listed
+from jaxgifi.tables.coding import Coding, Variable, as_number, in_order, listed
 from jaxgifi.tables.layout import Basis, Layout
 from jaxgifi.tables.placement import AnyArray, known, namespace, together
 from jaxgifi.tables.table import Table, check_width
@@ -98,6 +98,8 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
             f"({listed(a.labels)}) and {other.kind} of size {other.width} ({listed(b.labels)}). "
             "Give both the same columns, levels and sizes."
         )
+    if free and not (a.labels and b.labels):  # a column with no cell yet says nothing about its level
+        a = b = a if a.labels else b
     if a.level and b.level and (a.level, a.copies) != (b.level, b.copies):
         raise ValueError(f"Column {a.name!r} is {a.level} in one table and {b.level} in the other.")
     if not free and a.order != b.order and a.labels and b.labels:
@@ -114,8 +116,9 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
         )
     order = _joint_order(a, b)
     labels = in_order(a.labels + b.labels, order)
-    source = a.source if a.labels and (a.source == b.source or not b.labels) else b.source
-    source = "labels" if a.labels and b.labels and a.source != b.source else source
+    if variable.level == "ordinal" and order is None and (words := [v for v in labels if as_number(v) is None]):
+        raise ValueError(f"Column {a.name!r} is ordinal, but {listed(words)} have no order. Use Ordinal(order=[...]).")
+    source = a.source if a.source == b.source else "labels"
     variable = dataclasses.replace(variable, labels=labels, order=order, source=source)
     return dataclasses.replace(basis, width=len(labels), extra=extra), variable
 

@@ -1,4 +1,3 @@
-import resource
 import subprocess
 import sys
 
@@ -129,6 +128,8 @@ def test_measurements_are_refused():
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
 def test_input_past_a_limit_is_refused_under_a_memory_cap():
     script = """
+import resource
+resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
 import numpy as np, pytest, jaxgifi as jg
 data = {"id": np.arange(200_000), "x": np.arange(200_000) % 3}
 for call, cause in [
@@ -145,6 +146,5 @@ for call, cause in [
         cwd=ROOT,
         capture_output=True,
         text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31)),
     )
     assert done.returncode == 0, done.stderr

@@ -116,3 +116,17 @@ def test_many_rows_and_a_new_n_compiles_nothing(compilations):
     with compilations() as count:
         close(jg.mca(data[:-8].rename(columns=str.upper)).spectrum, jg.mca(T[::-1]).spectrum)
     assert not count
+
+
+def test_a_stream_of_float32_batches_does_not_stall():
+    one = jnp.zeros((1, 2), jnp.int8)
+    batches = [jnp.zeros((2**24 + 2**10, 2), jnp.int8), one, one, one, one]
+    table = jg.burt(iter(batches), sizes=(2, 2))
+    assert table.matrix.dtype == jnp.float32 and table.total == 2**24 + 2**10 + 4
+
+
+def test_late_words_are_never_ordered_as_strings():
+    early, late = T.assign(u=np.nan), T
+    assert jg.princals(iter([early, late]), starts=1)._encoder.coding[0].level is None
+    with pytest.raises(ValueError, match="'u' is ordinal"):
+        jg.princals(iter([T.assign(u=T.w), late]))
