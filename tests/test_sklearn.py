@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
@@ -38,4 +37,4 @@ def test_pipelines_search_and_output():
     assert list(scores) == ["mca0", "mca1"]
     close(scores, jg.mca(SURVEY).transform(SURVEY))
     x = SURVEY.drop(columns="PID")
-    assert np.corrcoef(Morals().fit(x, SURVEY.PID).predict(x), SURVEY.PID)[0, 1] > 0.65
+    close(Morals().fit(x, SURVEY.PID).predict(x), jg.morals(SURVEY, "PID").predict(x))

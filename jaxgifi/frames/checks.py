@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -41,13 +42,20 @@ def check_labels(name: Hashable, labels: Sequence[Hashable]) -> None:
         return
     spellings = defaultdict(list)
     for label in labels:
-        spellings[" ".join(str(label).split()).casefold()].append(label)
+        spellings[" ".join(unicodedata.normalize("NFKC", str(label)).split()).casefold().rstrip(".")].append(label)
+    numbers = [number for number in map(as_number, labels) if number is not None]
+    words = [label for label in texts if as_number(label) is None]
+    stray = len(words) == 1 and len(numbers) > 2 and not any(map(str.isdigit, words[0]))
     problems: dict[str, Sequence[Hashable]] = {
-        "differ only in case, spaces or type, and stay apart. Unify them if they mean the same": [
+        "differ only in case, spaces, accents or type, and stay apart. Unify them if they mean the same": [
             label for group in spellings.values() if len(group) > 1 for label in group
         ],
         "look like numbers that were read as text. Read the file with its decimal= and thousands= marks": [
-            label for label in texts if _LOCAL_NUMBER.fullmatch(label)
+            label for label in texts if _LOCAL_NUMBER.fullmatch(label) or (as_number(label) or 0) % 1
+        ],
+        "turn a column of numbers into text. Make such cells missing, or remove a row of units": words * stray,
+        "look like a row of totals. Remove it": [
+            label for label in texts if label.casefold() in ("total", "grand total")
         ],
         "look like missing cells, but count as categories. Replace them with None if they are missing": [
             label for label in texts if label.strip().casefold() in _NO_VALUE

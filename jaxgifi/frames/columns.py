@@ -7,7 +7,7 @@ import sys
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import jax
 import narwhals as nw
@@ -161,7 +161,7 @@ def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:
     if categorical and series.implementation.is_pyarrow():
         return _from_pandas(name, series.to_native().to_pandas())
     if series.dtype == nw.Enum:
-        labels = series.cat.get_categories().to_list()
+        labels = list(cast("nw.Enum", series.dtype).categories)
     elif categorical or series.dtype == nw.String:
         labels = series.drop_nulls().unique().cast(nw.String).to_list()
     else:

@@ -137,7 +137,7 @@ def _as_indicators(problem: Problem) -> Problem:
 
 def _result(encoder: Encoder, sets: Blocks, solution: solver.MCA, ndim: int, count: int, plain: bool) -> MCA:
     layout, xp = encoder.layout, namespace(solution)
-    shown, extra, eigenvalues = layout.shown(), layout.shown_supplementary, solution.spectrum[:ndim]
+    shown, eigenvalues = layout.shown(), solution.spectrum[:ndim]
     warnings.if_empty(eigenvalues)
     warnings.if_collapsed(encoder, eigenvalues, solution.quantifications[shown], share=np.inf)
     return MCA(
@@ -153,8 +153,8 @@ def _result(encoder: Encoder, sets: Blocks, solution: solver.MCA, ndim: int, cou
         loadings=solution.loadings[shown],
         discrimination=solution.discrimination,
         correlations=solution.correlations,
-        supplementary=solution.quantifications[extra],
-        supplementary_loadings=solution.loadings[extra],
+        supplementary=layout.supplementary_rows(solution.quantifications),
+        supplementary_loadings=layout.supplementary_rows(solution.loadings),
         _plain=plain and not layout.passive,
     )
 

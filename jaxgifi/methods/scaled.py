@@ -169,7 +169,7 @@ class Morals(Scaling):
         )
 
     @property
-    def _interpolates(self) -> bool:
+    def _averages(self) -> bool:
         response = self._encoder.coding[self._sets[1][0]]
         return (response.level, response.source, response.order) == ("ordinal", "numbers", None)
 
@@ -178,20 +178,22 @@ class Morals(Scaling):
         encoder, j = self._encoder, self._sets[1][0]
         basis, own = (encoder.layout.bases[j], np.array(encoder.layout.blocks[j][: encoder.layout.bases[j].width]))
         knots: AnyArray
-        fitted, values, mean, origin, knots = together(
-            (fitted, self._transformations[:, 0], encoder.mean, encoder.origin, encoder.knots[j])
+        fitted, values, mean, origin, r2, knots = together(
+            (fitted, self._transformations[:, 0], encoder.mean, encoder.origin, self.r2, encoder.knots[j])
         )
         xp = namespace(fitted)
         if basis.kind == "numeric":
             whole = np.array(encoder.layout.blocks[j])
             return origin[own[0]] + (fitted + (mean[whole] * values[whole]).sum()) / values[own[0]]
-        if self._interpolates:  # categories that share a value stand at their mean
-            tied = xp.where(xp.abs(values[own][:, None] - values[own][None, :]) < 1e-5, mean[own][None, :] + 1e-30, 0)
-            numbers = xp.asarray(encoder.coding[j].labels, dtype=fitted.dtype)
-            return xp.interp(fitted, values[own], (tied * numbers[None, :]).sum(1) / tied.sum(1))
-        if basis.kind == "crisp":  # the nearest category; of several with one value, the most frequent
-            distance = xp.abs(fitted[:, None] - values[own][None, :]) - 1e-5 * mean[own][None, :]
-            return xp.argmin(xp.where(mean[own][None, :] > 0, distance, np.inf), axis=1)
+        if basis.kind == "crisp":
+            # Within category k the fitted value has mean r2 z_k and variance r2 (1 - r2). Take it to be normal.
+            z, mass = values[own][None, :], mean[own][None, :]
+            evidence = (fitted[:, None] * z - r2 * z**2 / 2) / xp.maximum(1 - r2, 1e-6)
+            evidence = xp.where(mass > 0, evidence + xp.log(xp.where(mass > 0, mass, 1)), -np.inf)
+            if not self._averages:
+                return xp.argmax(evidence, axis=1)
+            odds = xp.exp(evidence - evidence.max(1, keepdims=True))
+            return (odds * xp.asarray(encoder.coding[j].labels, dtype=odds.dtype)[None, :]).sum(1) / odds.sum(1)
         if encoder.coding[j].level != "monotone":
             raise ValueError(
                 f"The spline of {encoder.coding[j].name!r} is not monotone, so it has no inverse. "
@@ -207,10 +209,11 @@ class Morals(Scaling):
         return xp.where(xp.isnan(fitted), np.nan, (low + high) / 2)
 
     def predict(self, data: Any, *, unseen: str = "error") -> Any:
-        """The response on its own scale: the number, or the category, whose transformation is nearest the regression's.
+        """The response on its own scale. A pandas DataFrame gives a Series.
 
-        Ordinal numbers are interpolated. A pandas DataFrame gives a Series.
-        JAX arrays give the codes of categories that are not numbers.
+        A numeric or spline response is transformed back. For categories, the regression's fitted value
+        gives each a probability, as in linear discriminant analysis: ordinal numbers get their expected
+        value, and others their most likely category. With JAX arrays, words come as their codes.
         """
         encoder, (predictors, (j,)) = self._encoder, self._sets
         place = np.zeros(len(encoder.coding), np.int32)
@@ -222,7 +225,7 @@ class Morals(Scaling):
             data = {encoder.coding[p].name: data[:, i] for i, p in enumerate(predictors)}
         fitted = score(scores, encoder, predictors, slopes, data, unseen)[:, 0]
         result, labels, xp = self._on_own_scale(fitted), encoder.coding[j].labels, namespace(fitted)
-        if encoder.layout.bases[j].kind == "crisp" and not self._interpolates:
+        if encoder.layout.bases[j].kind == "crisp" and not self._averages:
             if all(type(label) in (int, float) for label in labels):
                 result = xp.where(xp.isnan(fitted), np.nan, xp.asarray(labels, dtype=fitted.dtype)[result])
             else:

@@ -88,7 +88,7 @@ def _fields(problem: Problem, model: Model, found: Any) -> dict[str, Any]:
         "loadings": found.loadings[shown],
         "weights": found.weights[shown],
         "discrimination": found.discrimination,
-        "supplementary": found.quantifications[layout.shown_supplementary],
+        "supplementary": layout.supplementary_rows(found.quantifications),
     }
 
 

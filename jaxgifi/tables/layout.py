@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from jaxgifi.linalg.blocks import Blocks, consecutive
+from jaxgifi.tables.placement import AnyArray, namespace
 
 Missing = Literal["category", "passive", "drop"]
 
@@ -130,10 +131,11 @@ class Layout:
         variables = self.active if variables is None else variables
         return np.array([c for j in variables for c in self.blocks[j][: self.bases[j].shown]], np.int32)
 
-    @property
-    def shown_supplementary(self) -> np.ndarray | slice:
-        """An index for the supplementary columns. A slice if there are none: JAX cannot gather nothing on a mesh."""
-        return self.shown(self.supplementary) if self.supplementary else slice(0)
+    def supplementary_rows(self, array: AnyArray) -> AnyArray:
+        """The shown rows of `array` (K, p) that are supplementary."""
+        if not self.supplementary:  # JAX cannot index nothing out of an array on a mesh
+            return namespace(array).zeros((0, array.shape[1]), array.dtype)
+        return array[self.shown(self.supplementary)]
 
     def set_blocks(self, sets: Blocks) -> Blocks:
         """The columns of each set of variables."""

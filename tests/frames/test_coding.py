@@ -75,7 +75,15 @@ def test_order_is_numeric_or_declared():
 
 @pytest.mark.parametrize(
     ("cells", "shown"),
-    [(["Yes", "yes", "yes "], "'Yes', 'yes', 'yes '"), (["1,5", "2", "3"], "'1,5'"), (["NA", "a", "b"], "'NA'")],
+    [
+        (["Yes", "yes", "yes "], "'Yes', 'yes', 'yes '"),
+        (["1,5", "2", "3"], "'1,5'"),
+        (["NA", "a", "b"], "'NA'"),
+        (["1", "2", "3", "cm"], "'cm'"),
+        (["1.5", " 2"], "'1.5'"),
+        (["a", "Total"], "'Total'"),
+        (["\u00e9", "e\u0301"], "differ only"),
+    ],
 )
 def test_suspect_labels_warn(cells, shown):
     with pytest.warns(UserWarning, match=f"'x'.*{shown}"):

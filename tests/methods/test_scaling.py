@@ -103,6 +103,9 @@ def test_direction_and_interpolation():
 def test_predictions_on_the_own_scale():
     data = jg.datasets.anes96()[["selfLR", "PID", "vote"]]
     assert (jg.morals(data, "vote").predict(data) == data.vote).mean() > 0.88
+    linear = jg.morals(SURVEY, "PID", levels="numeric")
+    errors = [((fit.predict(SURVEY) - SURVEY.PID) ** 2).mean() for fit in (jg.morals(SURVEY, "PID"), linear)]
+    assert errors[0] < errors[1]
     x = np.linspace(0, 2, 200)
     fit = jg.morals({"x": x, "y": np.exp(x)}, "y", levels={"x": "numeric", "y": jg.Spline(3, 6, monotone=True)})
     close(fit.predict({"x": x}), np.exp(x), 1e-3)
