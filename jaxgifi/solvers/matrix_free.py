@@ -1,12 +1,12 @@
-"""The first dimensions of an MCA from products with its table, by LOBPCG."""
+"""The first dimensions of an MCA from products with its table."""
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.experimental.sparse.linalg import lobpcg_standard
 from jax.scipy.sparse.linalg import cg
 
 from jaxgifi.linalg.blocks import block_sums
+from jaxgifi.linalg.krylov import top_eigenvectors
 from jaxgifi.linalg.precision import compiled, epsilon, inverse_sqrt, only_if
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.solvers.mca import MCA, centroids
@@ -16,12 +16,12 @@ from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.products import ImplicitTable
 from jaxgifi.tables.rows import Rows
 
-MAX_ITER = 1000
+MAX_ITER = 2000
 
 
 @compiled("layout", "ndim", "dtype")
 def mca(rows: Rows, layout: Layout, ndim: int, dtype: np.dtype) -> tuple[MCA, Array]:
-    """As `solvers.mca.mca` with only the first eigenvalues, or NaN if LOBPCG fails; and the total weight."""
+    """As `solvers.mca.mca` with only the first eigenvalues, or NaN if they are not found; and the total weight."""
     table, m = ImplicitTable(rows, layout, dtype), len(layout.bases)
     own = margins(table.margins, table.margins, table.total, table.shared_total, layout)
     whitener = inverse_sqrt(own.scale)
@@ -34,10 +34,9 @@ def mca(rows: Rows, layout: Layout, ndim: int, dtype: np.dtype) -> tuple[MCA, Ar
 
     tol = epsilon(whitener) ** 0.7
     start = jnp.asarray(np.random.default_rng(0).normal(size=(layout.size, ndim)), whitener.dtype)
-    # LOBPCG multiplies its tolerance by 10 times the order of the matrix.
-    search = lobpcg_standard(lambda v: lax.stop_gradient(operator(v)), start, MAX_ITER, tol / (10 * layout.size))
-    values, found = lax.stop_gradient(search[:2])
+    found = lax.stop_gradient(top_eigenvectors(lambda v: lax.stop_gradient(operator(v)), start, tol, MAX_ITER))
     image = operator(found)
+    values = lax.stop_gradient((found * image).sum(0))
     converged = jnp.linalg.norm(image - found * values[None, :], axis=0).max() <= 8 * tol
 
     # Both corrections are 0. Their derivatives are those of the span of the vectors, and within it.
