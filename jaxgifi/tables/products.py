@@ -1,5 +1,7 @@
 """Products with a Burt table that is never formed, for more categories than a table can hold."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,8 @@ from jax import Array, lax
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.passes import in_chunks
 from jaxgifi.tables.rows import Rows, observed_share, slots
+
+_IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class ImplicitTable:
@@ -35,10 +39,11 @@ class ImplicitTable:
         @jax.checkpoint
         def add_chunk(result: Array, chunk: tuple[Array, Array]) -> tuple[Array, None]:
             columns, weights = chunk
-            scores = weights[:, None] * (vectors[columns].sum(0) if gather else 1)
-            # Vector by vector: XLA scatters single numbers much faster than short rows.
-            parts = [jnp.zeros(len(result), result.dtype).at[columns].add(s[None, :]) for s in scores.T]
-            return result + jnp.stack(parts, axis=1), None
+            scores = jnp.full((len(weights), vectors.shape[1]), 0 if gather else 1, vectors.dtype)
+            if gather:  # variable by variable, which XLA runs four times faster than all at once
+                scores, _ = lax.scan(lambda sums, own: (sums + vectors.at[own].get(**_IN_RANGE), None), scores, columns)
+            scores *= weights[:, None]
+            return lax.scan(lambda sums, own: (sums.at[own].add(scores, **_IN_RANGE), None), result, columns)[0], None
 
         return lax.scan(add_chunk, jnp.zeros_like(vectors), (self._columns, weights))[0] * self._counted
 
