@@ -19,6 +19,7 @@ if __name__ == "__main__":
     print(f"Python {platform.python_version()}, JAX {version('jax')}, {os.cpu_count()} cores", flush=True)
     # These two variables slow the peers' BLAS.
     environment = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
+    environment["TQDM_DISABLE"] = "1"
     failed = False
     for name in sys.argv[1:] or CASES:
         print(f"\n{name}: {CASES[name].__doc__}", flush=True)

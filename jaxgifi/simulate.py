@@ -17,7 +17,7 @@ from jaxgifi.methods.problem import read_key
 from jaxgifi.methods.replication import keys_of, replicate
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.levels import whole
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, run, together
+from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, run, together
 from jaxgifi.tables.table import Table, checked_covariance
 
 __all__ = ["discrete_normal", "population_table", "study"]
@@ -62,7 +62,8 @@ def discrete_normal(key: Any, n: int, correlation: Any, knots: Any) -> Array:
         >>> jg.simulate.discrete_normal(jax.random.key(0), 100, [[1, 0.5], [0.5, 1]], [-1, 1]).shape
         (100, 2)
     """
-    arrays = together(_model(correlation, knots)[:2], float_type(jnp.zeros(0, int), correlation, knots))
+    dtype = jnp.result_type(float) if on_host(correlation, knots) else float_type(correlation, knots)
+    arrays = together(_model(correlation, knots)[:2], dtype)
     return _draw(read_key(key), *arrays, n=whole(n, "n"))
 
 

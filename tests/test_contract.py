@@ -129,3 +129,10 @@ def test_the_program_does_not_grow_with_the_variables(method):
         )
 
     assert length(36) <= 1.02 * length(12)
+
+
+def test_host_data_is_analysed_at_once_inside_a_trace():
+    def shifted(offset):
+        return offset + jg.mca(CODES).eigenvalues + jg.mcca([X[:, :3], X[:, 3:]], ridge=offset).eigenvalues
+
+    close(jax.jit(shifted)(0.5), shifted(0.5), 1e-5)

@@ -12,7 +12,7 @@ from jaxgifi.methods.fit import Result, score
 from jaxgifi.methods.problem import Sets, check_ndim, load, pose, read_ridge
 from jaxgifi.solvers import cca as solver
 from jaxgifi.tables.levels import Levels
-from jaxgifi.tables.placement import AnyArray, namespace, on_host, run, together, traced
+from jaxgifi.tables.placement import AnyArray, namespace, on_host, run_once, together, traced
 from jaxgifi.tables.scoring import scores
 from jaxgifi.tables.table import Table, pytree
 
@@ -184,7 +184,7 @@ def cca(
     ndim = check_ndim(min(ranks) if ndim is None else ndim, min(ranks), "the rank of the narrower set")
     exact = problem.flexible and on_host(ridge) and not ridge.any()
     widths = ranks if exact else tuple(map(len, problem.table.layout.set_blocks(problem.sets)))
-    solution = run(solver.cca, problem.table, ridge, problem.space, sets=problem.sets, widths=widths, ndim=ndim)
+    solution = run_once(solver.cca, problem.table, ridge, problem.space, sets=problem.sets, widths=widths, ndim=ndim)
     warnings.if_forced(problem, solution.correlations[0], solution.ranks.sum())
     xp, every = namespace(solution), solution.correlations[: min(ranks)]
     first, second = (layout.shown(members) for members in problem.sets)

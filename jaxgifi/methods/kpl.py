@@ -14,7 +14,7 @@ from jaxgifi.solvers import kpl as solver
 from jaxgifi.solvers import pairwise as pairs
 from jaxgifi.solvers.whitened import directions, permutation
 from jaxgifi.tables.levels import Levels, whole
-from jaxgifi.tables.placement import AnyArray, namespace, run, traced
+from jaxgifi.tables.placement import AnyArray, namespace, run, run_once, traced
 from jaxgifi.tables.table import STATIC, pytree
 
 
@@ -256,5 +256,5 @@ def pairwise(
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed"), sets), sets)
     problem.refuse_passive("pairwise")
     widths = problem.widths()
-    found = run(pairs.pairwise, problem.table, sets=problem.sets, widths=widths)
+    found = run_once(pairs.pairwise, problem.table, sets=problem.sets, widths=widths)
     return Pairwise(problem.encoder(found.mean), problem.sets, found.matrix, found.block_values, widths)

@@ -19,7 +19,7 @@ from jaxgifi.tables.coding import listed
 from jaxgifi.tables.layout import MAX_CATEGORIES
 from jaxgifi.tables.levels import Levels
 from jaxgifi.tables.merging import shifted
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, run
+from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, run, run_once
 from jaxgifi.tables.scoring import Encoder
 from jaxgifi.tables.table import STATIC, check_width, pytree
 
@@ -226,7 +226,7 @@ def mca(
     problem = _as_indicators(problem) if layout.matrices and layout.bases[layout.active[0]].kind != "soft" else problem
     matrix, spans = joint_design(problem, design, equal)
     count = min(problem.layout.freedom(layout.active), layout.size if matrix is None else matrix.shape[1] - 1)
-    solution = run(solver.mca, problem.table, matrix, sets=problem.sets, ndim=check_ndim(ndim, count), spans=spans)
+    solution = run_once(solver.mca, problem.table, matrix, sets=problem.sets, ndim=check_ndim(ndim, count), spans=spans)
     if problem.flexible and on_host(solution):
         count = min(count, int(solution.rank))
         check_ndim(ndim, count)

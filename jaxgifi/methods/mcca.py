@@ -14,7 +14,7 @@ from jaxgifi.methods.problem import Problem, Sets, check_ndim, load, pose, read_
 from jaxgifi.solvers import mcca as eigen
 from jaxgifi.solvers import moments, orthogonal
 from jaxgifi.tables.levels import Levels, whole
-from jaxgifi.tables.placement import AnyArray, namespace, on_host, run, together, traced
+from jaxgifi.tables.placement import AnyArray, namespace, on_host, run, run_once, together, traced
 from jaxgifi.tables.table import pytree
 
 
@@ -119,7 +119,7 @@ def mcca(
     layout, ridge = problem.layout, read_ridge(ridge, len(problem.sets))
     count = layout.freedom(layout.active)
     ndim = check_ndim(ndim, min(count, problem.table.layout.size))
-    solution = run(eigen.mcca, problem.table, ridge, problem.space, sets=problem.sets, ndim=ndim)
+    solution = run_once(eigen.mcca, problem.table, ridge, problem.space, sets=problem.sets, ndim=ndim)
     spectrum = namespace(solution).pad(solution.spectrum, (0, max(0, count - len(solution.spectrum))))
     if problem.flexible and on_host(solution) and (problem.space is None or not ridge.any()):
         count = min(count, int(solution.rank))
@@ -165,7 +165,7 @@ def orthogonal_gcca(
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed", center=center), sets), sets)
     problem.refuse_passive("orthogonal_gcca")
-    ranks = run(moments.ranks, problem.table, sets=problem.sets)
+    ranks = run_once(moments.ranks, problem.table, sets=problem.sets)
     widths = problem.widths() if traced(ranks) else ranks
     narrowest = int(np.argmin(widths))
     ndim = check_ndim(ndim, widths[narrowest], f"the rank of the narrowest set ({problem.name(narrowest)})")
@@ -207,7 +207,7 @@ def mcca_loss(
     options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
     problem = pose(load(data, options, sets), sets, wide=True)
     ndim = check_ndim(ndim, problem.table.layout.freedom(problem.layout.active))
-    return run(eigen.mcca_loss, problem.table, read_ridge(ridge, len(problem.sets)), sets=problem.sets, ndim=ndim)
+    return run_once(eigen.mcca_loss, problem.table, read_ridge(ridge, len(problem.sets)), sets=problem.sets, ndim=ndim)
 
 
 @precise

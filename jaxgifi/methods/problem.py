@@ -20,7 +20,7 @@ from jaxgifi.tables import row_space
 from jaxgifi.tables.coding import Coding, listed
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.levels import whole
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, run, traced
+from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, run, run_once, traced
 from jaxgifi.tables.scoring import Encoder
 from jaxgifi.tables.table import Table
 
@@ -59,7 +59,7 @@ class Problem(NamedTuple):
         if not self.flexible:
             widths = tuple(layout.freedom(members) for members in self.sets)
         else:
-            widths = tuple(run(moments.ranks, self.table, sets=self.sets).tolist())
+            widths = tuple(run_once(moments.ranks, self.table, sets=self.sets).tolist())
         if 0 in widths:
             raise ValueError(f"{self.name(widths.index(0))} is constant. Drop it.")
         return widths

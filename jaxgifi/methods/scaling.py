@@ -27,7 +27,7 @@ from jaxgifi.solvers.cones import Model
 from jaxgifi.solvers.scaled import regression
 from jaxgifi.tables.coding import listed
 from jaxgifi.tables.levels import Levels, whole
-from jaxgifi.tables.placement import AnyArray, float_type, on_host, run, together
+from jaxgifi.tables.placement import AnyArray, float_type, on_host, run, run_once, together
 
 Penalty = Callable[[tuple[AnyArray, ...]], AnyArray] | None
 
@@ -148,7 +148,7 @@ def primals(
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
     model = dataclasses.replace(_model(problem, ndim, None), monotone=(False,) * len(problem.coding))
-    return Scaled(**_fields(problem, model, run(engine.primals, problem.table, model=model)))
+    return Scaled(**_fields(problem, model, run_once(engine.primals, problem.table, model=model)))
 
 
 def princals(

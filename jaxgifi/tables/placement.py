@@ -1,6 +1,7 @@
 """Where a computation happens: host data in float64 NumPy, anything with a JAX array by JAX's rules."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
@@ -82,3 +83,16 @@ def run(function: Callable[..., T], *arrays: Any, **static: Any) -> T:
         return function(*together(arrays), **static)
     with host_precision():
         return to_host(function(*arrays, **static))
+
+
+@functools.cache
+def _unoptimized(function: Callable[..., T], static: tuple[str, ...]) -> Callable[..., T]:
+    options = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+    return jax.jit(function, static_argnames=static, compiler_options=options)
+
+
+def run_once(function: Callable[..., T], table: Any, *arrays: Any, **static: Any) -> T:
+    """`run` for a solver with no loop. On a small host table, optimizing its code would take longer than it saves."""
+    if on_host(table, arrays) and table.layout.size <= 128:
+        function = _unoptimized(function, tuple(static))
+    return run(function, table, *arrays, **static)
