@@ -7,7 +7,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxgifi.frames.checks import check_labels
 from jaxgifi.frames.columns import Column, plain
 from jaxgifi.tables import splines
 from jaxgifi.tables.coding import Variable, as_number, in_order, listed
@@ -165,8 +164,3 @@ def learn(
         labels = tuple(f"[{a:.10g}, {b:.10g})" for a, b in itertools.pairwise(knots))
     variable = Variable(column.name, labels, "numbers", "monotone" if level.monotone else "spline", order)
     return Learned(Basis("spline" if level.degree else "crisp", width, level.degree), variable, knots)
-
-
-def check_spelling(variable: Variable) -> None:
-    if variable.source == "labels":
-        check_labels(variable.name, variable.labels)

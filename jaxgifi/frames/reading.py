@@ -10,7 +10,7 @@ import numpy as np
 from jaxgifi.frames import checks
 from jaxgifi.frames.columns import Column, Frame
 from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
-from jaxgifi.frames.learning import Default, Learned, check_spelling, default_level, learn, levels_by_name, numbers_of
+from jaxgifi.frames.learning import Default, Learned, default_level, learn, levels_by_name, numbers_of
 from jaxgifi.frames.matrices import is_sets, read_matrices
 from jaxgifi.tables.coding import Coding, Variable, listed
 from jaxgifi.tables.layout import MAX_CATEGORIES, Basis, Layout
@@ -205,12 +205,12 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
             variable = dataclasses.replace(variable, source="codes") if name in sizes else variable
             if level is None and whole and checks.looks_measured(variable.labels, frame.length, column.numeric):
                 suspects[name] = len(variable.labels)
-        if traced(has_gaps):  # any column can then have gaps, unless it is known to have none
-            gapped = has_gaps if name in sizes or frame[name].gaps is not None else False
-        basis = _with_extra(basis, gapped if traced(has_gaps) else has_gaps[j], options.missing, active)
-        learned.append(
-            Learned(*(united(*before[name], basis, variable) if name in before else (basis, variable)), knots)
-        )
+        complete = name not in sizes and frame[name].gaps is None
+        gapped = has_gaps if traced(has_gaps) else has_gaps[j]
+        basis = _with_extra(basis, False if complete else gapped, options.missing, active)
+        if name in before:
+            basis, variable = united(*before[name], basis, variable)
+        learned.append(Learned(basis, variable, knots))
     checks.refuse_measurements(suspects)
     bases, coding, all_knots = zip(*learned)
     if whole:
@@ -222,7 +222,8 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
 def check_columns(coding: Sequence[Variable]) -> None:
     for variable in coding:
         checks.check_name(variable.name)
-        check_spelling(variable)
+        if variable.source == "labels":
+            checks.check_labels(variable.name, variable.labels)
 
 
 def reread(data: Any, coded: Coded, sample_weight: Any) -> Rows:

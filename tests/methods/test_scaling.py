@@ -152,3 +152,13 @@ def test_an_empty_category_is_as_if_its_rows_were_gone():
     fit = jg.princals(SURVEY, sample_weight=keep)
     close(fit.loss, jg.princals(SURVEY[keep]).loss)
     assert np.isfinite(fit.quantify(SURVEY)).all().all()
+
+
+def test_fit_measures_from_the_rows():
+    fit = jg.princals(SURVEY)
+    z, scores = fit.quantify(SURVEY).to_numpy(), fit.transform(SURVEY).to_numpy()
+    loadings = z.T @ scores / 944
+    close(fit.loadings, loadings)
+    close(fit.variance_accounted_for, (loadings**2).mean(0))
+    items = z * loadings[:, 0]
+    close(fit.cronbach_alpha[0], 6 / 5 * (1 - items.var(0).sum() / items.sum(1).var()))
