@@ -65,6 +65,7 @@ def test_the_bootstrap_aligns_axes_and_counts_cases():
     assert "standard_error" in repr(boot)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_population_value():
     truth, covered = jg.mca(simulate.population_table(R, KNOTS), 1).eigenvalues[0], []
     for i in range(150):

@@ -52,6 +52,7 @@ def test_exact_for_two_sets_and_for_binary_variables():
         close(fit.share, 1)
 
 
+@pytest.mark.slow
 def test_directions_approach_the_hermite_polynomials():
     errors = []
     for count in (7, 15, 31):

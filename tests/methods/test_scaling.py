@@ -48,17 +48,20 @@ def test_reference_losses(case, solver, slack):
 
 
 @SOLVERS
+@pytest.mark.slow
 def test_aspect_reference(solver, slack):
     fit = jg.aspect(SURVEY, jnp.sum, levels="nominal", solver=solver)
     assert fit.value >= WANT["aspect_nominal_max_sum_of_correlations"] - slack
     close(fit.quantify(SURVEY).corr().to_numpy().sum(), fit.value)
 
 
+@pytest.mark.slow
 def test_criteria_agree_with_the_named_methods():
     close(jg.aspect(SURVEY, jg.criteria.eigenvalue_sum(2)).value / 6, jg.princals(SURVEY).eigenvalues.sum())
     close(jg.aspect(SURVEY, jg.criteria.squared_multiple_correlation(4)).value, jg.morals(SURVEY, "PID").r2)
 
 
+@pytest.mark.slow
 def test_lineals_from_the_rows():
     fit = jg.lineals(SURVEY, levels="nominal")
 
@@ -69,6 +72,7 @@ def test_lineals_from_the_rows():
     assert fit.value < nonlinearity(jg.primals(SURVEY).quantify(SURVEY))
 
 
+@pytest.mark.slow
 def test_linear_special_cases():
     close(jg.princals(SURVEY, levels="numeric").spectrum, np.linalg.eigvalsh(SURVEY.corr())[::-1] / 6)
     for missing in ("category", "passive"):
@@ -100,6 +104,7 @@ def test_direction_and_interpolation():
     close(new.selfLR, [values[1:3].mean(), values[0], values[-1]])
 
 
+@pytest.mark.slow
 def test_predictions_on_the_own_scale():
     data = jg.datasets.anes96()[["selfLR", "PID", "vote"]]
     assert (jg.morals(data, "vote").predict(data) == data.vote).mean() > 0.88
@@ -111,6 +116,7 @@ def test_predictions_on_the_own_scale():
     close(fit.predict({"x": x}), np.exp(x), 1e-3)
 
 
+@pytest.mark.slow
 def test_a_penalty_does_what_als_cannot():
     def roughness(transformations):
         return 100 * sum((jnp.diff(q[:, 0], 2) ** 2).sum() for q in transformations)
@@ -120,6 +126,7 @@ def test_a_penalty_does_what_als_cannot():
     confirm_scaling(fit, SURVEY, ordered=list(SURVEY))
 
 
+@pytest.mark.slow
 def test_a_thousand_ordered_values():
     rng = np.random.default_rng(0)
     x = rng.integers(0, 1000, 20_000)
