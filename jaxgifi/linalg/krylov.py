@@ -45,8 +45,8 @@ def top_eigenvectors(times: Callable[[Array], Array], start: Array, tol: float, 
             best = jnp.where(np.arange(room)[None, :] < kept, rotation, 0)
             return basis @ best, image @ best, jnp.int32(kept)
 
-        space = lax.cond(filled == room, restart, lambda: (basis, image, filled))
-        return _State(*space, vectors, residuals, state.steps + 1)
+        basis, image, filled = lax.cond(filled == room, restart, lambda: (basis, image, filled))
+        return _State(basis, image, filled, vectors, residuals, state.steps + 1)
 
     def going(state: _State) -> Array:
         return (jnp.linalg.norm(state.residuals, axis=0).max() > tol) & (state.steps < max_iter)
