@@ -10,7 +10,6 @@ import itertools
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -61,25 +60,46 @@ def _plan(sizes: tuple[int, ...], most: int) -> list[_Groups]:
     return [_describe(batch, sizes) for batch in batches.values()]
 
 
+def _merged(codes: Array, sizes: tuple[int, ...]) -> list[tuple[_Groups, Array]]:
+    """Each batch of groups, with its merged codes (G, n). Few rows get few cells."""
+    batches = []
+    for groups in _plan(sizes, min(_MOST_CELLS, math.isqrt(2 * codes.shape[1]))):
+        small = jnp.int16 if groups.cells < 2**15 else jnp.int32
+        terms = [codes[j].astype(small) * s[:, None] for j, s in zip(groups.members.T, groups.strides.T.astype(small))]
+        batches.append((groups, functools.reduce(jnp.add, terms)))
+    return batches
+
+
 def _histogram(index: Array, weights: Array, cells: int) -> Array:
-    return jnp.zeros(cells, weights.dtype).at[index].add(weights, mode="drop", wrap_negative_indices=False)
+    """The sum (cells, ...) of the weights (n, ...) in each cell."""
+    empty = jnp.zeros((cells, *weights.shape[1:]), weights.dtype)
+    return empty.at[index].add(weights, mode="drop", wrap_negative_indices=False)
+
+
+def _summed_out(groups: _Groups, which: Array | np.ndarray, histograms: Array) -> Array:
+    """Histograms (g, cells, c) of the groups `which` (g,), by category: (g, k, c)."""
+    return histograms if groups.spread is None else jnp.asarray(groups.spread, histograms.dtype)[which].mT @ histograms
 
 
 def _cross(a: _Groups, b: _Groups, codes: tuple[Array, Array], weights: Array, dtype: np.dtype) -> tuple[Array, ...]:
     """For each pair of a group of `a` and a later group of `b`: its table, its places and its margins."""
     pairs = np.triu_indices(len(a.members), 1) if a is b else np.indices((len(a.members), len(b.members)))
     first, second = (np.ravel(side).astype(np.int32) for side in pairs)
+    cells = a.cells * b.cells
 
-    def tabulate(pair: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+    def joint(pair: Array) -> Array:
         index = codes[0][pair[0]].astype(jnp.int32) * b.cells + codes[1][pair[1]].astype(jnp.int32)
-        joint = table = _histogram(index, weights, a.cells * b.cells).reshape(a.cells, b.cells).astype(dtype)
-        if a.spread is not None:
-            table = jnp.asarray(a.spread, dtype)[pair[0]].T @ table
-        if b.spread is not None:
-            table = table @ jnp.asarray(b.spread, dtype)[pair[1]]
-        return table, joint.sum(1), joint.sum(0)
+        return _histogram(index, weights, cells).reshape(a.cells, b.cells)
 
-    tables, down, across = lax.map(tabulate, (first, second))
+    def tabulate(pairs: Array) -> tuple[Array, Array, Array]:
+        joints = lax.map(joint, pairs).astype(dtype)
+        tables = _summed_out(b, pairs[:, 1], _summed_out(a, pairs[:, 0], joints).mT).mT
+        return tables, joints.sum(2), joints.sum(1)
+
+    # A product for each histogram would cost half as much as counting it, so many are summed out at once.
+    rounds = -(-len(first) // max(1, 2**19 // cells))
+    pairs = np.resize(np.c_[first, second], (rounds, -(-len(first) // rounds), 2))
+    tables, down, across = (part.reshape(-1, *part.shape[2:])[: len(first)] for part in lax.map(tabulate, pairs))
     margins = jnp.concatenate([down[:1], across[: len(a.members) - 1]]) if a is b else down
     return tables, jnp.asarray(a.columns[first]), jnp.asarray(b.columns[second]), margins
 
@@ -90,26 +110,29 @@ def count(codes: Array, weights: Array, sizes: tuple[int, ...], dtype: np.dtype)
     Integer weights (n,) are summed as integers. n must be below 2**24, so that the sums are exact
     in any floating `dtype`.
     """
-    plan = _plan(sizes, min(_MOST_CELLS, math.isqrt(2 * codes.shape[1])))
-    merged = []
-    for batch in plan:
-        small = jnp.int16 if batch.cells < 2**15 else jnp.int32
-        terms = zip(batch.members.T, batch.strides.T.astype(small))
-        merged.append(functools.reduce(jnp.add, (codes[j].astype(small) * stride[:, None] for j, stride in terms)))
-
+    batches = _merged(codes, sizes)
     half = jnp.zeros((sum(sizes),) * 2, dtype)  # the table is half + half'
-    for i, a in enumerate(plan):
+    for i, (a, own) in enumerate(batches):
         margins = None
-        for j in range(i + (len(a.members) == 1), len(plan)):
-            tables, rows, columns, sums = _cross(a, plan[j], (merged[i], merged[j]), weights, dtype)
+        for b, other in batches[i + (len(a.members) == 1) :]:
+            tables, rows, columns, sums = _cross(a, b, (own, other), weights, dtype)
             half = half.at[rows[:, :, None], columns[:, None, :]].add(tables, mode="drop")
-            margins = sums if i == j else margins
+            margins = sums if a is b else margins
         if margins is None:
-            margins = _histogram(merged[i][0], weights, a.cells).astype(dtype)[None]
+            margins = _histogram(own[0], weights, a.cells).astype(dtype)[None]
         if a.spread is None:
             half = half.at[a.columns, a.columns].add(margins / 2, mode="drop")
         else:
             spread = jnp.asarray(a.spread, dtype)
-            own = jax.vmap(lambda s, margin: s.T @ (s * margin[:, None] / 2))(spread, margins)
-            half = half.at[a.columns[:, :, None], a.columns[:, None, :]].add(own, mode="drop")
+            within = spread.mT @ (spread * margins[:, :, None] / 2)
+            half = half.at[a.columns[:, :, None], a.columns[:, None, :]].add(within, mode="drop")
     return half + half.T
+
+
+def category_sums(codes: Array, values: Array, sizes: tuple[int, ...]) -> Array:
+    """The sums (K, c) of `values` (n, c) over the rows of each category."""
+    sums = jnp.zeros((sum(sizes), values.shape[1]), values.dtype)
+    for groups, merged in _merged(codes, sizes):
+        histograms = lax.map(functools.partial(_histogram, weights=values, cells=groups.cells), merged)
+        sums = sums.at[groups.columns].add(_summed_out(groups, np.arange(len(merged)), histograms), mode="drop")
+    return sums

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgifi.tables.counting import count
+from jaxgifi.tables.counting import category_sums, count
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.placement import AnyArray, namespace
 from jaxgifi.tables.rows import Knots, Rows, dense_columns, indicators, slots
@@ -15,22 +15,23 @@ def _in_order(matrix: AnyArray, *places: np.ndarray) -> AnyArray:
     return matrix if (np.diff(order) > 0).all() else matrix[order][:, order]
 
 
-def _bordered(matrix: AnyArray, sums: AnyArray, total: AnyArray) -> AnyArray:
-    return namespace(matrix).block([[matrix, sums[:, None]], [sums[None, :], total.reshape(1, 1)]])
+def _with_constant(parts: list[AnyArray], dtype: np.dtype) -> AnyArray:
+    """Columns, each along a row (K, n) since XLA forms them faster that way, and then a constant."""
+    xp = namespace(parts)
+    return xp.concatenate([*(part.astype(dtype) for part in parts), xp.ones((1, parts[0].shape[1]), dtype)])
 
 
 def multiply(rows: Rows, origin: AnyArray, knots: Knots, layout: Layout) -> AnyArray:
     """One matrix product of all the chunk's columns, in NumPy or JAX. Suits numbers, and GPUs."""
-    xp, parts = namespace(rows, origin), []
+    parts, places = [], []
     if layout.crisp:
-        parts.append((indicators(layout, rows).T.astype(origin.dtype), layout.columns(layout.crisp)))
+        parts, places = [indicators(layout, rows)], [layout.columns(layout.crisp)]
     if layout.dense:
-        parts.append(dense_columns(layout, rows, origin, knots))
-    columns = xp.concatenate([part[0] for part in parts], axis=1) if len(parts) > 1 else parts[0][0]
-    weights = xp.ones(rows.length, origin.dtype) if rows.weights is None else rows.weights.astype(origin.dtype)
-    weighted = columns if rows.weights is None else columns * weights[:, None]
-    matrix = _bordered(columns.T @ weighted, weights @ columns, weights.sum())
-    return _in_order(matrix, *(part[1] for part in parts))
+        dense, own = dense_columns(layout, rows, origin, knots)
+        parts, places = [*parts, dense], [*places, own]
+    columns = _with_constant(parts, origin.dtype)
+    weighted = columns if rows.weights is None else columns * rows.weights.astype(origin.dtype)[None, :]
+    return _in_order(namespace(weighted).inner(columns, weighted), *places)
 
 
 def scatter(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
@@ -38,21 +39,15 @@ def scatter(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     dtype, codes = origin.dtype, slots(layout, rows)
     sizes = tuple(layout.bases[j].size for j in layout.crisp)
     weights = jnp.ones(rows.length, bool) if rows.weights is None else rows.weights
-    matrix = count(codes, weights.astype(jnp.int32 if weights.dtype == bool else dtype), sizes, dtype)
-    sums, weights = jnp.diag(matrix), weights.astype(dtype)
-    total = sums[: sizes[0]].sum()
+    counts = count(codes, weights.astype(jnp.int32 if weights.dtype == bool else dtype), sizes, dtype)
     if not layout.dense:
-        return _bordered(matrix, sums, total)
-    columns, places = dense_columns(layout, rows, origin, knots)
-    weighted = columns * weights[:, None]
-
-    def add_variable(cross: Array, variable: tuple[AnyArray, AnyArray]) -> tuple[Array, None]:
-        return cross.at[variable[0].astype(jnp.int32) + variable[1]].add(weighted), None
-
-    starts = np.cumsum((0, *sizes[:-1]), dtype=np.int32)
-    cross, _ = lax.scan(add_variable, jnp.zeros((len(matrix), len(places)), dtype), (codes, starts))
-    matrix = jnp.block([[matrix, cross], [cross.T, columns.T @ weighted]])
-    matrix = _bordered(matrix, jnp.concatenate([sums, weighted.sum(0)]), total)
+        sums = jnp.diag(counts)[:, None]
+        return jnp.block([[counts, sums], [sums.T, sums[: sizes[0]].sum(keepdims=True)]])
+    dense, places = dense_columns(layout, rows, origin, knots)
+    columns = _with_constant([dense], dtype)
+    weighted = columns * weights.astype(dtype)[None, :]
+    cross = category_sums(codes, weighted.T, sizes)
+    matrix = jnp.block([[counts, cross], [cross.T, jnp.inner(columns, weighted)]])
     return _in_order(matrix, layout.columns(layout.crisp), places)
 
 

@@ -27,13 +27,11 @@ def chunk_length(layout: Layout) -> int:
     return max(2**10, min(2**17, 2**23 >> width.bit_length()))
 
 
-def rough_origin(rows: Rows, layout: Layout, dtype: np.dtype) -> AnyArray:
-    """A point (K,) among the numbers, to subtract before they are multiplied; exact for a constant column."""
+def means(rows: Rows, layout: Layout, dtype: np.dtype) -> AnyArray:
+    """The origin (K,): the mean of each column of numbers, exact for a constant one, and 0 for the others."""
     xp = namespace(rows)
     if not layout.centered or not layout.numbers.any():
         return xp.zeros(layout.size, dtype)
-    if xp is np and layout.matrices and rows.weights is None:
-        rows = rows.part(slice(None, None, -(-rows.length // 1024)))
     weights = xp.ones((rows.length, 1), dtype) if rows.weights is None else rows.weights.astype(dtype)[:, None]
     blocks = [x for j, x in zip(layout.dense, rows.numbers) if layout.bases[j].kind == "numeric"]
     origins = []
@@ -42,6 +40,15 @@ def rough_origin(rows: Rows, layout: Layout, dtype: np.dtype) -> AnyArray:
         anchor = xp.take_along_axis(x, xp.argmax(own, axis=0)[None], axis=0)
         origins.append(anchor[0] + (own * (x - anchor)).sum(0) / xp.where(own.sum(0) > 0, own.sum(0), 1))
     return xp.where(layout.numbers, xp.concatenate(origins)[np.cumsum(layout.numbers) - 1], 0)
+
+
+def _sample(rows: Rows, layout: Layout) -> Rows:
+    """Enough rows to find a point among the numbers. Only matrices have no gaps that could hide a column."""
+    if not layout.matrices or rows.length <= 2048:
+        return rows
+    spaced = np.arange(0, rows.length, rows.length // 1024, dtype=np.int32)
+    xp = namespace(rows.weights)
+    return rows.part(spaced if rows.weights is None else xp.append(spaced, xp.argmax(rows.weights).astype(xp.int32)))
 
 
 def _moments(kernel: Callable[..., AnyArray], rows: Rows, origin: AnyArray, knots: Knots, layout: Layout) -> AnyArray:
@@ -99,14 +106,25 @@ def _threaded(function: Callable[[Rows], np.ndarray], chunks: Iterable[Rows]) ->
         yield from (future.result() for future in waiting)
 
 
-def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) -> AnyArray:
-    def parts(length: int) -> Iterator[Rows]:
-        return (rows.part(slice(start, start + length)) for start in range(0, rows.length, length))
+def _matrix_moments(rows: Rows, origin: np.ndarray, length: int) -> np.ndarray:
+    """`multiply` for NumPy matrices, twice as fast: every chunk is gathered and shifted in one buffer."""
+    buffer, shift = np.ones((min(length, rows.length), len(origin) + 1)), np.append(origin, 0)
+    total = np.zeros((1, len(shift), len(shift)))
+    for part in rows.parts(length):
+        columns = buffer[: part.length]
+        np.concatenate(part.numbers, axis=1, out=columns[:, :-1])
+        columns -= shift
+        total += columns.T @ (columns if part.weights is None else columns * part.weights[:, None])
+    return total
 
+
+def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) -> AnyArray:
     only_numbers = all(basis.kind in ("numeric", "soft") for basis in layout.bases)
     if rows.length * layout.size**2 <= _NOT_WORTH_COMPILING or (only_numbers and jax.default_backend() == "cpu"):
-        length = max(2**17 // layout.size, min(2 * layout.size, 2048))  # BLAS is fastest from the cache
-        return sum(_moments(multiply, part, origin, knots, layout) for part in parts(length))
+        length = max(3 * 2**15 // layout.size, min(2 * layout.size, 2048))  # BLAS is fastest from the cache
+        if layout.matrices:
+            return _matrix_moments(rows, origin, length)
+        return sum(_moments(multiply, part, origin, knots, layout) for part in rows.parts(length))
 
     # Chunks come in two lengths only, so a new number of rows compiles nothing.
     length = chunk_length(layout)
@@ -116,17 +134,17 @@ def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) 
         with host_precision():
             return np.asarray(_chunk_moments(chunk.padded(length), origin, knots, layout))
 
-    return sum(_threaded(on_device, parts(length)), np.zeros(()))
+    return sum(_threaded(on_device, rows.parts(length)), np.zeros(()))
 
 
 def local_table(rows: Rows, knots: Knots, layout: Layout, dtype: np.dtype) -> Table:
     """The table of rows in one place, measured from a rough origin."""
     if on_host(rows, knots):
         with np.errstate(invalid="ignore", over="ignore"):  # the caller finds and names a NaN or an infinity
-            origin = rough_origin(rows, layout, dtype)
+            origin = means(_sample(rows, layout), layout, dtype)
             moments = _host_moments(rows, origin, knots, layout)
     else:
-        origin = rough_origin(lax.stop_gradient(rows), layout, dtype)
+        origin = means(_sample(lax.stop_gradient(rows), layout), layout, dtype)
         moments = _device_moments(rows._replace(valid=None), origin, knots, layout)
         if rows.valid is not None:
             moments = only_if(rows.valid.all(), moments)

@@ -10,7 +10,7 @@ from jax import Array
 from jaxgifi.linalg.precision import compiled
 from jaxgifi.linalg.whitening import whiten
 from jaxgifi.tables.layout import Basis, Layout
-from jaxgifi.tables.passes import rough_origin, tabulate
+from jaxgifi.tables.passes import means, tabulate
 from jaxgifi.tables.rows import Rows
 from jaxgifi.tables.table import Table
 
@@ -36,7 +36,7 @@ def reduce(rows: Rows, layout: Layout) -> tuple[Table, RowSpace]:
     """The table of the sets on orthonormal axes. A rotation changes neither their span nor a ridge."""
     dtype = rows.numbers[0].dtype
     weights = jnp.ones(rows.length, dtype) if rows.weights is None else rows.weights.astype(dtype)
-    mean = rough_origin(rows, layout, np.dtype(dtype))
+    mean = means(rows, layout, np.dtype(dtype))
     centred = [x - mean[None, block[0] : block[-1] + 1] for x, block in zip(rows.numbers, layout.blocks)]
 
     def axes_of(x: Array) -> Array:

@@ -1,6 +1,7 @@
 """Coded rows, and the columns that they stand for. All of it runs on NumPy and JAX arrays alike."""
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,10 @@ class Rows(NamedTuple):
         """The rows at a slice or at an array of positions."""
         weights, valid = (None if a is None else a[index] for a in (self.weights, self.valid))
         return Rows(self.codes[:, index], tuple(x[index] for x in self.numbers), weights, valid)
+
+    def parts(self, length: int) -> Iterator["Rows"]:
+        """The rows, `length` at a time."""
+        return (self.part(slice(start, start + length)) for start in range(0, self.length, length))
 
     def padded(self, length: int) -> "Rows":
         """The rows followed by rows of weight 0, `length` in all."""
@@ -87,12 +92,10 @@ def _batches(layout: Layout) -> tuple[dict[tuple[int | None, int], list[int]], n
 
 
 def dense_columns(layout: Layout, rows: Rows, origin: AnyArray, knots: Knots) -> tuple[AnyArray, np.ndarray]:
-    """The other variables' columns (n, K_d), and the place (K_d,) of each in the layout."""
+    """The other variables' columns (K_d, n), and the place (K_d,) of each in the layout."""
     xp, values = namespace(rows, origin, knots), dict(zip(layout.dense, rows.numbers))
     if layout.matrices:
-        columns = xp.concatenate(rows.numbers, axis=1)
-        columns -= origin[None, :]  # in place on the host
-        return columns, np.arange(layout.size)
+        return (xp.concatenate(rows.numbers, axis=1) - origin[None, :]).T, np.arange(layout.size)
     batches, order = _batches(layout)
     parts = []
     for (degree, _), batch in batches.items():
@@ -106,4 +109,4 @@ def dense_columns(layout: Layout, rows: Rows, origin: AnyArray, knots: Knots) ->
     if marked := [j for j in layout.dense if layout.bases[j].extra != "none"]:
         intercept = np.array([[layout.passive and layout.bases[j].kind == "numeric"] for j in marked])
         parts.append((xp.isnan(xp.stack([values[j][:, 0] for j in marked])) ^ intercept).astype(origin.dtype))
-    return xp.concatenate(parts).T, order
+    return xp.concatenate(parts), order

@@ -49,7 +49,7 @@ def scores(encoder: Encoder, rows: Rows, coefficients: AnyArray) -> AnyArray:
         result += _looked_up(layout, rows.codes, coefficients).sum(0)
     if layout.dense:
         columns, places = dense_columns(layout, rows, encoder.origin, encoder.knots)
-        result += columns @ coefficients[places]
+        result += columns.T @ coefficients[places]
     if layout.passive:
         result /= observed_share(layout, rows, result.dtype)[:, None]
     return result - encoder.mean[None, :] @ coefficients
@@ -61,7 +61,7 @@ def transformed(encoder: Encoder, rows: Rows, coefficients: AnyArray) -> AnyArra
 
     def by_variable(values: AnyArray, places: np.ndarray, variables: tuple[int, ...]) -> AnyArray:
         own = layout.owner[places][:, None, None] == np.array(variables)[None, :, None]
-        return xp.einsum("nk,kvc->vnc", values, xp.where(own, coefficients[places][:, None, :], 0), optimize=True)
+        return xp.einsum("kn,kvc->vnc", values, xp.where(own, coefficients[places][:, None, :], 0), optimize=True)
 
     if layout.crisp:
         parts.append(_looked_up(layout, rows.codes, coefficients))
@@ -69,7 +69,7 @@ def transformed(encoder: Encoder, rows: Rows, coefficients: AnyArray) -> AnyArra
         parts.append(by_variable(*dense_columns(layout, rows, encoder.origin, encoder.knots), layout.dense))
     values = xp.concatenate(parts)[np.argsort(layout.crisp + layout.dense)]
     if layout.extras[~layout.indicators].any():  # the coefficients of indicators come centred
-        values -= by_variable(encoder.mean[None, :], np.arange(layout.size), tuple(range(len(layout.bases))))
+        values -= by_variable(encoder.mean[:, None], np.arange(layout.size), tuple(range(len(layout.bases))))
     return values.swapaxes(0, 1).reshape(rows.length, -1)
 
 
@@ -90,5 +90,4 @@ def apply(scorer: Scorer, encoder: Encoder, rows: Rows, coefficients: AnyArray) 
     if not on_host(encoder, rows, coefficients):
         return _on_device(scorer, *together((encoder, rows, coefficients)))
     length = max(256, 2**17 // (len(encoder.layout.crisp) + len(encoder.layout.columns(encoder.layout.dense))))
-    parts = (rows.part(slice(start, start + length)) for start in range(0, rows.length, length))
-    return np.concatenate([_or_nan(scorer, encoder, part, coefficients) for part in parts])
+    return np.concatenate([_or_nan(scorer, encoder, part, coefficients) for part in rows.parts(length)])
