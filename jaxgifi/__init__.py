@@ -11,8 +11,9 @@ from jaxgifi.distributed import sum_over_hosts
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.design import additive_design
 from jaxgifi.methods.kpl import kpl, pairwise
+from jaxgifi.methods.losses import mcca_loss, meet_loss
 from jaxgifi.methods.mca import mca
-from jaxgifi.methods.mcca import mcca, mcca_loss, meet_loss, orthogonal_gcca
+from jaxgifi.methods.mcca import mcca, orthogonal_gcca
 from jaxgifi.methods.scaling import aspect, homals, lineals, morals, overals, primals, princals
 from jaxgifi.methods.tables import burt, crossprod
 from jaxgifi.resample.bootstrap import bootstrap

@@ -13,7 +13,7 @@ from jaxgifi.frames.reading import coded_variable
 from jaxgifi.linalg.blocks import consecutive, padded
 from jaxgifi.linalg.precision import compiled
 from jaxgifi.linalg.spectral import inverse_root
-from jaxgifi.methods.problem import read_key
+from jaxgifi.methods.arguments import read_key
 from jaxgifi.methods.replication import keys_of, replicate
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.levels import whole

@@ -17,7 +17,8 @@ from jaxgifi.methods.cca import CCA
 from jaxgifi.methods.kpl import KPL, Dimensions, Pairwise
 from jaxgifi.methods.mca import MCA
 from jaxgifi.methods.mcca import MCCA, OrthogonalGCCA
-from jaxgifi.methods.scaled import Aspect, Morals, Scaled, Scaling
+from jaxgifi.methods.regression import Morals
+from jaxgifi.methods.scaled import Aspect, Scaled, Scaling
 from jaxgifi.resample.bootstrap import Bootstrap
 from jaxgifi.resample.permutation import PermutationTest
 from jaxgifi.tables.coding import Variable
@@ -29,22 +30,8 @@ from jaxgifi.tables.table import Table
 VERSION = 1
 
 # The names of these classes and of their fields are the file format. Changing one needs a new version and a migration.
-_RESULTS = (
-    Table,
-    MCA,
-    MCCA,
-    OrthogonalGCCA,
-    CCA,
-    KPL,
-    Dimensions,
-    Pairwise,
-    Scaled,
-    Scaling,
-    Aspect,
-    Morals,
-    Bootstrap,
-    PermutationTest,
-)
+_FITS = (MCA, MCCA, OrthogonalGCCA, CCA, KPL, Dimensions, Pairwise, Scaled, Scaling, Aspect, Morals)
+_RESULTS = (Table, *_FITS, Bootstrap, PermutationTest)
 _CLASSES: dict[str, Any] = {cls.__name__: cls for cls in (*_RESULTS, Encoder, Layout, Basis, Variable)}
 
 

@@ -7,13 +7,13 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxgifi.frames.columns import is_pandas
-from jaxgifi.tables.coding import as_number, listed
+from jaxgifi.tables.coding import Coding, as_number, listed
 from jaxgifi.tables.placement import AnyArray, known, namespace
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
@@ -35,7 +35,7 @@ def check_name(name: Hashable) -> None:
         warn(f"Column {name!r} has no name. Drop it if it is a saved index, or skip any title above the header.")
 
 
-def check_labels(name: Hashable, labels: Sequence[Hashable]) -> None:
+def _check_labels(name: Hashable, labels: Sequence[Hashable]) -> None:
     """Warn of text that was probably meant to be something else."""
     texts = [label for label in labels if isinstance(label, str)]
     if not texts:
@@ -69,6 +69,13 @@ def check_labels(name: Hashable, labels: Sequence[Hashable]) -> None:
             warn(f"In column {name!r}, the labels {listed(found)} {problem}.")
 
 
+def check_columns(coding: Coding) -> None:
+    for variable in coding:
+        check_name(variable.name)
+        if variable.source == "labels":
+            _check_labels(variable.name, variable.labels)
+
+
 def looks_measured(labels: Sequence[Hashable], rows: int, numbers: bool) -> bool:
     """Whether these are identifiers or measurements, and no categories."""
     count = len(labels)
@@ -99,10 +106,16 @@ def check_total(total: AnyArray) -> None:
         raise ValueError("sample_weight is zero for every row that counts. Give some a positive weight.")
 
 
-def read_weights(weights: Any, length: int) -> tuple[AnyArray | None, AnyArray | None]:
-    """Row weights (n,), and under a trace which of them are valid."""
+class Weights(NamedTuple):
+    """Row weights (n,), if there are any, and on the device which of them are valid."""
+
+    values: AnyArray | None = None
+    valid: AnyArray | None = None
+
+
+def read_weights(weights: Any, length: int) -> Weights:
     if weights is None:
-        return None, None
+        return Weights()
     try:
         weights = weights if isinstance(weights, jax.Array) else np.asarray(weights, np.float64)
     except (TypeError, ValueError) as error:
@@ -114,4 +127,4 @@ def read_weights(weights: Any, length: int) -> tuple[AnyArray | None, AnyArray |
     if known(~valid):
         row = int(xp.argmin(valid))
         raise ValueError(f"sample_weight is {weights[row]} in row {row}. Weights must be finite and not negative.")
-    return weights, None if xp is np else valid
+    return Weights(weights, None if xp is np else valid)

@@ -167,13 +167,8 @@ def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:
     else:
         return _from_array(name, series.to_list())
     codes = series.cast(nw.String).replace_strict(labels, list(range(len(labels))), return_dtype=nw.Int32).fill_null(-1)
-    return Column(
-        name,
-        codes.to_numpy().astype(narrow(len(labels))),
-        labels,
-        ordered=series.dtype == nw.Enum,
-        categorical=categorical,
-    )
+    values: np.ndarray = codes.to_numpy().astype(narrow(len(labels)))
+    return Column(name, values, labels, ordered=series.dtype == nw.Enum, categorical=categorical)
 
 
 def is_pandas(data: Any, *kinds: str) -> bool:
@@ -221,22 +216,16 @@ class Frame:
             names = getattr(data, "column_names", data.columns)
             self.length, self._get = len(data), lambda j: nw.from_native(data, eager_only=True)[:, j]
         else:
-            array = (
-                data
-                if isinstance(data, jax.Array | np.ma.MaskedArray)
-                else np.asarray(data, object if isinstance(data, list | tuple) else None)
-            )
+            array = data
+            if not isinstance(data, jax.Array | np.ma.MaskedArray):
+                array = np.asarray(data, object if isinstance(data, list | tuple) else None)
             if array.ndim != 2:
                 raise TypeError(
                     "The data must be a DataFrame, a dict of columns or a 2-D array with a row for each case, "
                     f"not a {type(data).__name__} of shape {array.shape}."
                 )
-            self.array, names, self.length, self._get = (
-                array,
-                range(array.shape[1]),
-                len(array),
-                lambda j: array[:, j],
-            )
+            self.array, names = array, range(array.shape[1])
+            self.length, self._get = len(array), lambda j: array[:, j]
         self.names = tuple(map(_name, names))
         if twice := [name for name, count in Counter(self.names).items() if count > 1]:
             raise ValueError(f"More than one column is named {listed(twice)}. Give each its own name.")
@@ -244,11 +233,14 @@ class Frame:
             raise ValueError(f"The data has no {'rows' if self.names else 'columns'}.")
         self.position = {name: j for j, name in enumerate(self.names)}
 
-    def raw(self, name: Hashable) -> Any:
-        """A column as the data holds it."""
+    def place(self, name: Hashable) -> int:
         if name not in self.position:
             raise ValueError(f"The data has no column {name!r}. Its columns are {listed(self.names, 12)}.")
-        return self._get(self.position[name])
+        return self.position[name]
+
+    def raw(self, name: Hashable) -> Any:
+        """A column as the data holds it."""
+        return self._get(self.place(name))
 
     def __getitem__(self, name: Hashable) -> Column:
         if name not in self._read:

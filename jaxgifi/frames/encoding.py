@@ -36,48 +36,41 @@ def _numbers(column: Column, variable: Variable) -> AnyArray:
     return namespace(x).where(x < 0, np.nan, x) if variable.source == "codes" else x
 
 
+def _bins(x: AnyArray, knots: AnyArray) -> AnyArray:
+    xp, dtype = namespace(x, knots), float_type(x, knots)
+    x, knots = xp.asarray(x, dtype=dtype), xp.asarray(knots, dtype=dtype)
+    bins = xp.where(xp.isnan(x), -1, splines.interval(x[None], knots[None])[0])
+    return xp.where(xp.isnan(knots).any(), UNSEEN, bins).astype(narrow(len(knots)))
+
+
 def _codes(column: Column, basis: Basis, variable: Variable, knots: AnyArray | None, between: bool) -> AnyArray:
     if basis.degree is not None:
-        x = _numbers(column, variable)
-        xp = namespace(x, knots)
-        bins = splines.interval(
-            xp.asarray(x, dtype=float_type(x, knots))[None], xp.asarray(knots, dtype=float_type(x, knots))[None]
-        )[0]
-        return xp.where(xp.isnan(xp.asarray(knots)).any(), UNSEEN, xp.where(xp.isnan(x), -1, bins)).astype(
-            narrow(basis.size)
-        )
+        return _bins(_numbers(column, variable), knots)
     if variable.source == "codes":
         values = column.values if column.labels is None else numbers_of(column, None)
         return checked_codes(values[None], [basis.width])[0]
-    interpolate = (
-        between and (variable.level, variable.source, variable.order) == ("ordinal", "numbers", None) and column.numeric
-    )
+    interpolate = between and variable.graded and column.numeric
     if traced(column.values) and variable.source == "numbers":
         xp, x = namespace(column.values), numbers_of(column, None)
-        place = xp.interp(x, xp.asarray(variable.labels, dtype=x.dtype), xp.arange(basis.width, dtype=x.dtype))
-        exact = xp.where(xp.isin(x, xp.asarray(variable.labels, dtype=x.dtype)), xp.round(place), UNSEEN)
+        seen = xp.asarray(variable.labels, dtype=x.dtype)
+        place = xp.interp(x, seen, xp.arange(basis.width, dtype=x.dtype))
+        exact = xp.where(xp.isin(x, seen), xp.round(place), UNSEEN)
         return xp.where(xp.isnan(x), -1, place if interpolate else exact.astype(xp.int32))
     codes, labels = column.factors
     places = {label: place for place, label in enumerate(variable.labels)} | {None: -1}
     lookup: np.ndarray = np.array([places.get(label, UNSEEN) for label in labels] + [-1], narrow(basis.size))
     if interpolate and UNSEEN in lookup:
-        positions = np.interp(
-            np.array([*labels, None], float), np.array(variable.labels, float), np.arange(basis.width)
-        )
-        return np.where(lookup == UNSEEN, positions, lookup)[codes]
+        new, seen = np.array([*labels, None], float), np.array(variable.labels, float)
+        return np.where(lookup == UNSEEN, np.interp(new, seen, np.arange(basis.width)), lookup)[codes]
     return codes if (lookup[:-1] == np.arange(len(labels))).all() else lookup.take(codes)
 
 
 def encode(frame: Any, layout: Layout, coding: Coding, knots: Knots, between: bool = False) -> Rows:
     """The rows of `frame`, a Frame or a dict of Columns. `between` lets ordinal numbers be interpolated."""
     array = getattr(frame, "array", None)
-    if (
-        array is not None
-        and array.dtype.kind in "iuf"
-        and not layout.dense
-        and all(v.source == "codes" and v.name in frame.position and k is None for v, k in zip(coding, knots))
-    ):
-        order = [frame.position[variable.name] for variable in coding]
+    only_codes = not layout.dense and all(v.source == "codes" and k is None for v, k in zip(coding, knots))
+    if only_codes and array is not None and array.dtype.kind in "iuf":  # all at once, so that a trace stays short
+        order = [frame.place(variable.name) for variable in coding]
         values = array.T if order == list(range(array.shape[1])) else array.T[np.array(order)]
         return Rows(checked_codes(values, [basis.width for basis in layout.bases]), ())
     codes = [_codes(frame[coding[j].name], layout.bases[j], coding[j], knots[j], between) for j in layout.crisp]
@@ -102,10 +95,10 @@ def report_unseen(frame: Frame, layout: Layout, coding: Coding, unseen: AnyArray
         raise ValueError(f"{found}, which the fit has not seen. It knows {listed(variable.labels)}.{advice}")
 
 
-def usable(layout: Layout, missing: AnyArray) -> AnyArray:
+def usable(missing: AnyArray, active: Sequence[int], mode: str) -> AnyArray:
     """Which rows (n,) count, given the missing cells (variables, n)."""
-    missing = missing[np.array(layout.active)]
-    return ~missing.any(0) if layout.missing == "drop" else ~missing.all(0)
+    missing = missing[np.array(active)]
+    return ~missing.any(0) if mode == "drop" else ~missing.all(0)
 
 
 def frame_for(data: Any, coding: Coding) -> Frame:
@@ -135,15 +128,13 @@ def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
         return rows
     if unseen == "missing":
         rows = rows._replace(codes=xp.maximum(rows.codes, -1))
-        return rows._replace(valid=usable(layout, gaps(layout, rows)))
+        return rows._replace(valid=usable(gaps(layout, rows), layout.active, layout.missing))
     advice = " Pass unseen='missing' to score such cells as missing."
     missing = gaps(layout, rows._replace(codes=xp.where(strange, 0, rows.codes)))
-    valid = usable(layout, missing)
+    valid = usable(missing, layout.active, layout.missing)
     report_unseen(frame, layout, coding, strange & valid[None, :], advice)
-    unforeseen = (
-        missing & np.array([[basis.extra == "none" and not layout.passive] for basis in layout.bases]) & valid[None, :]
-    )
-    if known(unforeseen):
+    complete = np.array([[basis.extra == "none" and not layout.passive] for basis in layout.bases])
+    if known(unforeseen := missing & complete & valid[None, :]):
         j, row = np.argwhere(np.asarray(unforeseen))[0]
         raise ValueError(
             f"Column {coding[j].name!r} is missing in row {row}, and had no missing cell in the fit.{advice}"

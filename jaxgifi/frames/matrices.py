@@ -27,44 +27,48 @@ def is_sets(data: Any) -> bool:
     )
 
 
+def _from_array(data: Any, number: Hashable) -> AnyArray:
+    if np.ma.isMaskedArray(data):
+        data = np.ma.filled(data.astype(np.float64), np.nan)
+    array = data if isinstance(data, jax.Array) else np.asarray(data)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or 0 in array.shape:
+        raise ValueError(f"Set {number} must be a matrix with rows and columns, but has shape {array.shape}.")
+    if array.dtype.kind in "biuf" or (isinstance(array, jax.Array) and array.dtype.kind != "c"):
+        return array
+    return np.stack([numbers_of(read_column(j, column), None) for j, column in enumerate(array.T)], axis=1)
+
+
+def _from_frame(frame: Frame, names: Sequence[Hashable], number: Hashable) -> AnyArray:
+    for name in names:
+        check_name(name)
+    whole = is_pandas(frame.native, "DataFrame") and names == frame.names
+    if whole and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.native.dtypes):
+        return frame.native.to_numpy(np.float64)
+    if words := [name for name in names if frame[name].categorical]:
+        raise TypeError(
+            f"Column {words[0]!r} of set {number} is categorical. Pass one DataFrame with sets= and levels=."
+        )
+    columns = [numbers_of(frame[name], None) for name in names]
+    return namespace(columns).stack(columns, axis=1)
+
+
 def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> tuple[AnyArray, Variable]:
     """One set (n, k). Named columns are put in the order that `fitted` has."""
     series = nw.from_native(data, series_only=True, pass_through=True)
     if isinstance(series, nw.Series):
         data = {series.name or 0: data} if fitted is None else {fitted.labels[0]: data}
-    if not hasattr(data, "columns") and not isinstance(data, dict):
-        if np.ma.isMaskedArray(data):
-            data = np.ma.filled(data.astype(np.float64), np.nan)
-        array = data if isinstance(data, jax.Array) else np.asarray(data)
-        array = array[:, None] if array.ndim == 1 else array
-        if array.ndim != 2 or 0 in array.shape:
-            raise ValueError(f"Set {number} must be a matrix with rows and columns, but has shape {array.shape}.")
-        if array.dtype.kind not in "biuf" and not isinstance(array, jax.Array):
-            array = np.stack([numbers_of(read_column(j, c), None) for j, c in enumerate(array.T)], axis=1)
-        variable = Variable(number, tuple(range(array.shape[1])), "matrix")
-    else:
+    if hasattr(data, "columns") or isinstance(data, dict):
         frame = Frame(data)
         names = fitted.labels if fitted is not None and fitted.source == "frame" else frame.names
-        for name in names:
-            check_name(name)
-        if (
-            is_pandas(data, "DataFrame")
-            and names == frame.names
-            and all(isinstance(d, np.dtype) and d.kind in "biuf" for d in data.dtypes)
-        ):
-            array = data.to_numpy(np.float64)
-        else:
-            if words := [name for name in names if frame[name].categorical]:
-                raise TypeError(
-                    f"Column {words[0]!r} of set {number} is categorical. Pass one DataFrame with sets= and levels=."
-                )
-            columns = [numbers_of(frame[name], None) for name in names]
-            array = namespace(columns).stack(columns, axis=1)
-        variable = Variable(number, names, "frame")
+        array, variable = _from_frame(frame, names, number), Variable(number, names, "frame")
+    else:
+        array = _from_array(data, number)
+        variable = Variable(number, tuple(range(array.shape[1])), "matrix")
     if fitted is not None and array.shape[1] != len(fitted.labels):
         raise ValueError(f"Set {number} has {array.shape[1]} columns, but had {len(fitted.labels)} in the fit.")
     if namespace(array) is np:
-        return array if array.dtype == np.float64 else array.astype(np.float64), variable
+        return np.asarray(array, np.float64), variable
     return array if jax.numpy.issubdtype(array.dtype, jax.numpy.floating) else array.astype(float), variable
 
 

@@ -8,7 +8,7 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.frames.columns import is_pandas
-from jaxgifi.tables.placement import AnyArray, on_host, traced
+from jaxgifi.tables.placement import AnyArray, namespace, on_host, traced
 from jaxgifi.tables.scoring import Encoder
 
 MISSING = "(missing)"
@@ -57,6 +57,12 @@ def labelled(values: AnyArray, index: Sequence[Any], columns: Sequence[Any], lev
     return pd.DataFrame(np.array(values), index=rows, columns=list(columns))
 
 
+def by_dimension(columns: dict[str, AnyArray]) -> Any:
+    """A pandas DataFrame of arrays that have an entry for each dimension."""
+    values = namespace(columns).stack(list(columns.values()), axis=-1)
+    return labelled(values, dimensions(len(values)), list(columns), ["dimension"])
+
+
 class Summary:
     """A title and a few tables, which print as text in a terminal and as HTML in a notebook."""
 
@@ -73,3 +79,19 @@ class Summary:
             parts += [f"<p><i>{html.escape(name)}</i></p>", table.to_html(escape=True, **_STYLE)]
         # The two classes keep MathJax from reading "$5-$10" as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Printed:
+    """A result that prints as its summary."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        try:
+            return repr(self.summary())
+        except (AttributeError, TypeError):  # JAX puts other things than arrays in a pytree
+            return f"{type(self).__name__}(...)"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -18,6 +18,7 @@ from jaxgifi.tables.levels import Level, Levels, Nominal, Numeric, Ordinal, Spli
 from jaxgifi.tables.merging import united
 from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, traced
 from jaxgifi.tables.rows import Knots, Rows, gaps
+from jaxgifi.tables.scoring import Encoder
 from jaxgifi.tables.table import Table, check_width
 
 
@@ -105,7 +106,7 @@ def _codes_as_numbers(frame: Frame, name: Hashable, size: int) -> Column:
     return column
 
 
-def weighted(
+def _weighted(
     rows: Rows, weights: AnyArray | None, keep: AnyArray | None, valid: Sequence[AnyArray | None] = ()
 ) -> Rows:
     """The rows with their weights, which are 0 outside `keep`."""
@@ -117,41 +118,40 @@ def weighted(
     return rows._replace(weights=weights, valid=functools.reduce(xp.logical_and, flags) if flags else None)
 
 
-def training_rows(
-    frame: Frame, coded: Coded, weights: AnyArray | None, sound: AnyArray | None, keep: AnyArray | None
+def _training_rows(
+    frame: Frame, rows: Rows, layout: Layout, coding: Coding, weights: checks.Weights, keep: AnyArray | None
 ) -> Rows:
-    rows = encode(frame, coded.layout, coded.coding, coded.knots)
-    xp, valid = namespace(rows), [sound]
+    """Encoded rows with their weights. A code past its size is an error, or under a trace makes its row invalid."""
+    xp, valid = namespace(rows), [weights.valid]
     if len(rows.codes) and (xp is not np or rows.codes.min() == UNSEEN):
         strange = rows.codes == UNSEEN if keep is None else (rows.codes == UNSEEN) & keep[None, :]
-        report_unseen(frame, coded.layout, coded.coding, strange, "")
+        report_unseen(frame, layout, coding, strange, "")
         rows = rows._replace(codes=xp.maximum(rows.codes, -1))
         valid.append(~strange.any(0) if traced(strange) else None)
     if xp is not np:
         valid += [~xp.isinf(x[:, 0]) for x in rows.numbers]
-    return weighted(rows, weights, keep, valid)
+    return _weighted(rows, weights.values, keep, valid)
 
 
 def _read_matrices(data: Any, options: Options, earlier: Table | None) -> Coded:
     if options.levels is not None or options.sizes is not None or options.missing != "category":
         raise ValueError("levels=, sizes= and missing= are for one table of columns, not for a list of matrices.")
     rows, coding = read_matrices(data, None if earlier is None else earlier.coding)
-    weights, sound = checks.read_weights(options.sample_weight, rows.length)
+    weights = checks.read_weights(options.sample_weight, rows.length)
     if options.choose(range(len(coding))) != list(range(len(coding))):
         raise ValueError(f"sets must use each of the {len(coding)} matrices.")
     bases = tuple(Basis("numeric", len(v.labels), active=v.name not in options.supplementary) for v in coding)
     layout = Layout(bases, matrices=True, centered=options.center)
-    return Coded(weighted(rows, weights, None, [sound]), (None,) * len(coding), layout, coding)
+    return Coded(_weighted(rows, weights.values, None, [weights.valid]), (None,) * len(coding), layout, coding)
 
 
-def _weights(frame: Frame, given: Any) -> tuple[AnyArray | None, AnyArray | None]:
+def _weights(frame: Frame, given: Any) -> checks.Weights:
     return checks.read_weights(numbers_of(frame[given], None) if isinstance(given, str) else given, frame.length)
 
 
 def _rows_to_keep(cells: AnyArray, names: Sequence[Hashable], options: Options, whole: bool) -> AnyArray:
-    """Which rows (n,) count, given the missing cells (variables, n)."""
-    active = cells[np.array([name not in options.supplementary for name in names])]
-    keep = ~active.any(0) if options.missing == "drop" else ~active.all(0)
+    """Which rows (n,) count, given the missing cells (variables, n). It reports what is left out."""
+    keep = usable(cells, [j for j, name in enumerate(names) if name not in options.supplementary], options.missing)
     if whole and known(empty := cells.all(1)):
         raise ValueError(f"Column {listed(n for n, e in zip(names, empty) if e)} is entirely empty. Drop it.")
     if whole and known(~keep.any()):
@@ -179,9 +179,9 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
         raise ValueError("center=False is for a list of matrices, not for one table of columns.")
     frame, given = Frame(data), options.sample_weight
     checks.check_alignment([data, given, *(data.values() if isinstance(data, dict) else ())])
-    weights, sound = _weights(frame, given)
-    if whole and weights is not None:
-        checks.check_total(weights.max())
+    weights = _weights(frame, given)
+    if whole and weights.values is not None:
+        checks.check_total(weights.values.max())
     among = [name for name in frame.names if not (isinstance(given, str) and name == given)]
     names, sizes = options.choose(among), _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
@@ -201,7 +201,7 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
             if level is None and name in before and before[name][0].kind == "numeric":
                 level = Numeric()
             level = level or default_level(column, options.default if active else "supplementary", keep)
-            basis, variable, knots = learn(column, level, weights, keep, whole)
+            basis, variable, knots = learn(column, level, weights.values, keep, whole)
             variable = dataclasses.replace(variable, source="codes") if name in sizes else variable
             if level is None and whole and checks.looks_measured(variable.labels, frame.length, column.numeric):
                 suspects[name] = len(variable.labels)
@@ -214,24 +214,19 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
     checks.refuse_measurements(suspects)
     bases, coding, all_knots = zip(*learned)
     if whole:
-        check_columns(coding)
-    coded = Coded(Rows(None, ()), all_knots, Layout(bases, options.missing), coding)
-    return coded._replace(rows=training_rows(frame, coded, weights, sound, keep))
+        checks.check_columns(coding)
+    layout = Layout(bases, options.missing)
+    rows = _training_rows(frame, encode(frame, layout, coding, all_knots), layout, coding, weights, keep)
+    return Coded(rows, all_knots, layout, coding)
 
 
-def check_columns(coding: Sequence[Variable]) -> None:
-    for variable in coding:
-        checks.check_name(variable.name)
-        if variable.source == "labels":
-            checks.check_labels(variable.name, variable.labels)
-
-
-def reread(data: Any, coded: Coded, sample_weight: Any) -> Rows:
+def reread(data: Any, encoder: Encoder, sample_weight: Any) -> Rows:
     """The training rows again, by the coding that was learned from them."""
-    if coded.layout.matrices:
-        rows = read_matrices(data, coded.coding)[0]
-        return weighted(rows, checks.read_weights(sample_weight, rows.length)[0], None)
+    layout, coding = encoder.layout, encoder.coding
+    if layout.matrices:
+        rows = read_matrices(data, coding)[0]
+        return _weighted(rows, checks.read_weights(sample_weight, rows.length).values, None)
     frame = Frame(data)
-    weights, sound = _weights(frame, sample_weight)
-    rows = encode(frame, coded.layout, coded.coding, coded.knots)
-    return training_rows(frame, coded, weights, sound, usable(coded.layout, gaps(coded.layout, rows)))
+    rows = encode(frame, layout, coding, encoder.knots)
+    keep = usable(gaps(layout, rows), layout.active, layout.missing)
+    return _training_rows(frame, rows, layout, coding, _weights(frame, sample_weight), keep)

@@ -8,8 +8,9 @@ from jaxgifi.frames.output import category_labels, dimensions, like
 from jaxgifi.frames.reading import Options
 from jaxgifi.linalg.precision import precise
 from jaxgifi.methods import significance, warnings
+from jaxgifi.methods.arguments import Sets, check_ndim, read_ridge
 from jaxgifi.methods.fit import Result, score
-from jaxgifi.methods.problem import Sets, check_ndim, load, pose, read_ridge
+from jaxgifi.methods.problem import load, pose
 from jaxgifi.solvers import cca as solver
 from jaxgifi.tables.levels import Levels
 from jaxgifi.tables.placement import AnyArray, namespace, on_host, run_once, together, traced
@@ -102,16 +103,13 @@ class CCA(Result):
             raise TypeError("predict needs either x or y=.")
         side, data, encoder = int(x is None), y if x is None else x, self._encoder
         columns = encoder.layout.shown(self._sets[1 - side])
-        parts = (
-            self._variates(side, data, unseen),
-            self._slopes[side][columns],
-            (encoder.origin + encoder.mean)[columns],
-        )
-        variates, slopes, mean = together(parts)
+        variates, means = self._variates(side, data, unseen), encoder.origin + encoder.mean
+        variates, slopes, mean = together((variates, self._slopes[side][columns], means[columns]))
         labels = category_labels(encoder, self._sets[1 - side])
-        names = [
-            label if encoder.layout.matrices else name if label == "" else f"{name}={label}" for name, label in labels
-        ]
+        if encoder.layout.matrices:
+            names = [label for _, label in labels]
+        else:
+            names = [name if label == "" else f"{name}={label}" for name, label in labels]
         return like(data, variates @ slopes.T + mean[None, :], names)
 
     def _tested(self) -> tuple[np.ndarray, int, int, float]:
@@ -174,9 +172,8 @@ def cca(
     if isinstance(x, Table) and y is not None:
         raise TypeError("A Table holds both sets, so leave out y. Pass ndim by keyword.")
     data = x if y is None else [np.asarray(d) if isinstance(d, list) else d for d in (x, y)]
-    problem = pose(
-        load(data, Options(levels, sizes, sample_weight, missing, "mixed", center=center), sets), sets, wide=True
-    )
+    options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
+    problem = pose(load(data, options, sets), sets, wide=True)
     if len(problem.sets) != 2:
         raise ValueError(f"cca needs two sets, but the data has {len(problem.sets)}. Pass y or sets=, or use mcca.")
     problem.refuse_passive("cca")

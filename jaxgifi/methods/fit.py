@@ -6,11 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from jaxgifi.frames.checks import warn
 from jaxgifi.frames.encoding import new_rows
-from jaxgifi.frames.output import Summary, category_labels, dimensions, labelled, like
+from jaxgifi.frames.output import Printed, Summary, by_dimension, category_labels, dimensions, labelled, like
 from jaxgifi.linalg.blocks import Blocks
+from jaxgifi.linalg.descent import Run
 from jaxgifi.tables.coding import listed
-from jaxgifi.tables.placement import AnyArray, namespace, traced
+from jaxgifi.tables.placement import AnyArray, known, namespace, on_host, traced
 from jaxgifi.tables.scoring import Encoder, Scorer, apply, scores
 from jaxgifi.tables.table import STATIC, pytree
 
@@ -19,6 +21,14 @@ def safe_ratio(top: AnyArray, bottom: AnyArray) -> AnyArray:
     """top / bottom, and 0 where bottom is 0."""
     xp = namespace(top, bottom)
     return xp.where(bottom == 0, 0, top / xp.where(bottom == 0, 1, bottom))
+
+
+def run_fields(search: Run, method: str) -> dict[str, AnyArray]:
+    """The fields of an iterative result. Warns if it is known not to have converged."""
+    if known(~search.converged):
+        warn(f"{method} did not converge in {int(search.iterations)} iterations. Raise max_iter or tol.")
+    history = search.history[: search.iterations] if on_host(search) else search.history
+    return {"history": history, "iterations": search.iterations, "converged": search.converged}
 
 
 def score(
@@ -44,7 +54,7 @@ def score(
 
 
 @pytree
-class Result:
+class Result(Printed):
     """A result with labels. `sets` holds the positions of each set's variables."""
 
     _encoder: Encoder
@@ -71,16 +81,9 @@ class Result:
         layout = self._encoder.layout
         if rows == "variables":
             return list(self.names), ["variable"]
-        variables = {
-            "categories": layout.active,
-            "supplementary": layout.supplementary,
-            "x": self._sets[0],
-            "y": self._sets[1],
-        }
-        return category_labels(self._encoder, variables[rows]), ["set", "column"] if layout.matrices else [
-            "variable",
-            "category",
-        ]
+        variables = {"categories": layout.active, "supplementary": layout.supplementary} | dict(zip("xy", self._sets))
+        levels = ["set", "column"] if layout.matrices else ["variable", "category"]
+        return category_labels(self._encoder, variables[rows]), levels
 
     def _array(self, name: str) -> AnyArray:
         """One of `_tables` as a single array. Those that come by set are joined in the order of the columns."""
@@ -97,9 +100,7 @@ class Result:
     def to_frame(self, name: str = "eigenvalues") -> Any:
         """An array of the result, by its name, as a labelled pandas DataFrame."""
         if name == "eigenvalues":
-            columns = self._overview()
-            values = namespace(columns).stack(list(columns.values()), axis=-1)
-            return labelled(values, dimensions(values.shape[0]), list(columns), ["dimension"])
+            return by_dimension(self._overview())
         if name not in self._tables:
             raise ValueError(f"There is no table {name!r}. Choose from {listed(['eigenvalues', *self._tables], 20)}.")
         values, (index, levels) = self._array(name), self._index(self._tables[name])
@@ -122,15 +123,6 @@ class Result:
         tables = {name.replace("_", " ").capitalize(): self.to_frame(name) for name in ("eigenvalues", *self._headline)}
         return Summary(f"{self._title}: {', '.join(facts)}", tables)
 
-    def __repr__(self) -> str:
-        try:
-            return repr(self.summary())
-        except (AttributeError, TypeError):  # JAX puts other things than arrays in a pytree
-            return f"{type(self).__name__}(...)"
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
-
 
 @pytree
 class Fit(Result):
@@ -146,8 +138,7 @@ class Fit(Result):
     loss: AnyArray
 
     def _overview(self) -> dict[str, AnyArray]:
-        shares = {"share": self.shares} if hasattr(self, "shares") else {}
-        return {"eigenvalue": self.eigenvalues, **shares}
+        return {"eigenvalue": self.eigenvalues}
 
     def _notes(self) -> list[str]:
         return [f"loss {float(self.loss):.6f}", *super()._notes()]
@@ -174,3 +165,24 @@ class Fit(Result):
             coefficients = coefficients * xp.sqrt(xp.where(self.eigenvalues <= 0, 1, self.eigenvalues))[..., None, :]
         values = score(scores, self._encoder, self._encoder.layout.active, coefficients, data, unseen)
         return like(data, values, dimensions(values.shape[1]))
+
+
+@pytree
+class Spectral(Fit):
+    """Dimensions that are the first of a whole spectrum.
+
+    Attributes:
+        spectrum: All the non-trivial eigenvalues.
+        inertia: Their sum, from the trace.
+    """
+
+    spectrum: AnyArray
+    inertia: AnyArray
+
+    @property
+    def shares(self) -> AnyArray:
+        """The share (ndim,) of the inertia that each dimension holds."""
+        return safe_ratio(self.eigenvalues, self.inertia[..., None])
+
+    def _overview(self) -> dict[str, AnyArray]:
+        return super()._overview() | {"share": self.shares}

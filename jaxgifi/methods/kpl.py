@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxgifi.frames.reading import Options
 from jaxgifi.linalg.blocks import consecutive
-from jaxgifi.methods.fit import Fit, Result
-from jaxgifi.methods.problem import Sets, load, pose, run_fields, tolerance
+from jaxgifi.methods.arguments import Sets, tolerance
+from jaxgifi.methods.fit import Fit, Result, run_fields
+from jaxgifi.methods.problem import load, pose
 from jaxgifi.solvers import kpl as solver
 from jaxgifi.solvers import pairwise as pairs
 from jaxgifi.solvers.whitened import directions, permutation
@@ -153,10 +154,9 @@ class KPL(Blocked):
                 f"not {dimensions}."
             )
         index = np.array([places[block][vector] for block, vector in dimensions])
-        values, weights = (self._values[..., index], self._weights[..., self._encoder.layout.shown(), :][..., index])
-        return Dimensions(
-            self._encoder, self._sets, self._coefficients[..., index], values, len(index) - values.sum(-1), weights
-        )
+        values, coefficients = self._values[..., index], self._coefficients[..., index]
+        weights = self._weights[..., self._encoder.layout.shown()[:, None], index[None, :]]
+        return Dimensions(self._encoder, self._sets, coefficients, values, len(index) - values.sum(-1), weights)
 
     def _overview(self) -> dict[str, AnyArray]:
         match = self.matching

@@ -10,9 +10,10 @@ from jaxgifi.frames.checks import warn
 from jaxgifi.frames.reading import Coded, Options
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.methods import warnings
+from jaxgifi.methods.arguments import Sets, check_ndim
 from jaxgifi.methods.design import joint_design
-from jaxgifi.methods.fit import Fit, safe_ratio
-from jaxgifi.methods.problem import Problem, Sets, check_ndim, load, pose, variable_sets
+from jaxgifi.methods.fit import Spectral, safe_ratio
+from jaxgifi.methods.problem import Problem, load, pose, variable_sets
 from jaxgifi.solvers import matrix_free
 from jaxgifi.solvers import mca as solver
 from jaxgifi.tables.coding import listed
@@ -28,7 +29,7 @@ MATRIX_FREE_FROM = 4096
 
 
 @pytree
-class MCA(Fit):
+class MCA(Spectral):
     """The result of `mca`. K counts the categories of the active variables.
 
     Attributes:
@@ -45,8 +46,6 @@ class MCA(Fit):
         supplementary_loadings: Their loadings.
     """
 
-    spectrum: AnyArray
-    inertia: AnyArray
     quantifications: AnyArray
     weights: AnyArray
     loadings: AnyArray
@@ -64,11 +63,6 @@ class MCA(Fit):
     }
     _signless: ClassVar = ("contributions", "cos2", "discrimination")
     _headline: ClassVar = ("discrimination",)
-
-    @property
-    def shares(self) -> AnyArray:
-        """The share (ndim,) of the inertia that each dimension holds."""
-        return safe_ratio(self.eigenvalues, self.inertia[..., None])
 
     @property
     def contributions(self) -> AnyArray:
@@ -118,13 +112,12 @@ def _as_indicators(problem: Problem) -> Problem:
     """Matrices as soft indicators, which are measured from 0."""
     table, xp = problem.table, namespace(problem.table)
     table = shifted(table, xp.zeros_like(table.origin))
-    blocks, faults = table.layout.blocks, []
+    faults = []
     for j in table.layout.active:  # rows add up to 1 just if their sums have mean 1 and mean square 1
-        own = table.moments[blocks[j][0] : blocks[j][-1] + 1] / table.moments[-1, -1]
-        faults.append(
-            (xp.abs(own[:, -1].sum() - 1) + xp.abs(own[:, blocks[j][0] : blocks[j][-1] + 1].sum() - 1) > 1e-3)
-            | (own[:, -1] < 0).any()
-        )
+        block = table.layout.columns([j])
+        own = table.moments[block] / table.moments[-1, -1]
+        mean, square = own[:, -1].sum(), own[:, block].sum()
+        faults.append((xp.abs(mean - 1) + xp.abs(square - 1) > 1e-3) | (own[:, -1] < 0).any())
         if known(faults[-1]):
             raise ValueError(
                 f"Set {j} is no indicator matrix: its rows must be non-negative and add up to 1. Use mcca for numbers."
@@ -170,14 +163,8 @@ def _without_table(coded: Coded, ndim: int) -> MCA:
         warn(
             f"mca did not converge in {matrix_free.MAX_ITER} iterations, so its results are NaN. Merge rare categories."
         )
-    return _result(
-        Encoder(xp.zeros_like(solution.mean), solution.mean, total, knots, layout, coding),
-        sets,
-        solution,
-        ndim,
-        count,
-        True,
-    )
+    encoder = Encoder(xp.zeros_like(solution.mean), solution.mean, total, knots, layout, coding)
+    return _result(encoder, sets, solution, ndim, count, plain=True)
 
 
 def mca(
@@ -214,13 +201,9 @@ def mca(
         (43, 2)
     """
     source = load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary), sets)
-    layout, unconstrained = source.layout, sets is None and design is None and not equal
-    if (
-        isinstance(source, Coded)
-        and layout.size > MATRIX_FREE_FROM
-        and unconstrained
-        and not layout.dense + layout.supplementary
-    ):
+    layout = source.layout
+    plain = sets is None and design is None and not (equal or layout.dense or layout.supplementary)
+    if plain and layout.size > MATRIX_FREE_FROM and isinstance(source, Coded):
         return _without_table(source, ndim)
     problem = pose(source, sets)
     problem = _as_indicators(problem) if layout.matrices and layout.bases[layout.active[0]].kind != "soft" else problem

@@ -1,20 +1,18 @@
-"""Multiset canonical correlation analysis, its orthogonal variant, and its losses."""
+"""Multiset canonical correlation analysis, and its orthogonal variant."""
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.matrices import check_finite, read_matrices
 from jaxgifi.frames.reading import Options
-from jaxgifi.linalg.precision import precise
 from jaxgifi.methods import warnings
-from jaxgifi.methods.fit import Fit, safe_ratio
-from jaxgifi.methods.problem import Problem, Sets, check_ndim, load, pose, read_key, read_ridge, run_fields, tolerance
+from jaxgifi.methods.arguments import Sets, check_ndim, read_key, read_ridge, tolerance
+from jaxgifi.methods.fit import Fit, Spectral, run_fields
+from jaxgifi.methods.problem import Problem, load, pose
 from jaxgifi.solvers import mcca as eigen
 from jaxgifi.solvers import moments, orthogonal
 from jaxgifi.tables.levels import Levels, whole
-from jaxgifi.tables.placement import AnyArray, namespace, on_host, run, run_once, together, traced
+from jaxgifi.tables.placement import AnyArray, namespace, on_host, run, run_once, traced
 from jaxgifi.tables.table import pytree
 
 
@@ -37,23 +35,10 @@ class SetFit(Fit):
 
 
 @pytree
-class MCCA(SetFit):
-    """The result of `mcca`. A set's weights are its regression on the standard object scores.
-
-    Attributes:
-        spectrum: All the non-trivial eigenvalues.
-        inertia: Their sum, from the trace.
-    """
-
-    spectrum: AnyArray
-    inertia: AnyArray
+class MCCA(SetFit, Spectral):
+    """The result of `mcca`. A set's weights are its regression on the standard object scores."""
 
     _title: ClassVar = "Multiset canonical correlation analysis"
-
-    @property
-    def shares(self) -> AnyArray:
-        """The share (ndim,) of the trace that each dimension holds."""
-        return safe_ratio(self.eigenvalues, self.inertia[..., None])
 
 
 @pytree
@@ -181,60 +166,3 @@ def orthogonal_gcca(
     )
     fields = _set_fields(problem, solution) | run_fields(solution.run, "orthogonal_gcca")
     return OrthogonalGCCA(eigenvalues=solution.eigenvalues, loss=solution.loss, **fields)
-
-
-def mcca_loss(
-    data: Any,
-    ndim: int = 2,
-    *,
-    ridge: Any = 0.0,
-    sets: Sets = None,
-    levels: Levels = None,
-    sizes: Any = None,
-    sample_weight: Any = None,
-    missing: str = "category",
-    center: bool = True,
-) -> AnyArray:
-    """The minimum of the meet loss, ndim - sum(eigenvalues), cheap enough for every step of a training loop.
-
-    It takes the arguments of `mcca`. Its gradient is finite at tied eigenvalues and for sets of low rank.
-
-    Example:
-        >>> x, y = jax.random.normal(jax.random.key(0), (2, 100, 3))
-        >>> jax.grad(lambda x: jg.mcca_loss([x, y], ridge=1e-3))(x).shape
-        (100, 3)
-    """
-    options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
-    problem = pose(load(data, options, sets), sets, wide=True)
-    ndim = check_ndim(ndim, problem.table.layout.freedom(problem.layout.active))
-    return run_once(eigen.mcca_loss, problem.table, read_ridge(ridge, len(problem.sets)), sets=problem.sets, ndim=ndim)
-
-
-@precise
-def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sample_weight: Any = None) -> AnyArray:
-    """The meet loss (1 / m) sum_j ||H - X_j Y_j||^2, with nothing centred or scaled for you.
-
-    Its minimum over H'H = I is `mcca_loss`. Standard scores have H'H = n I, and give n times that.
-
-    Args:
-        scores: H (n, p).
-        sets: The m matrices X_j (n, k_j).
-        weights: The m matrices Y_j (k_j, p).
-        sample_weight: A weight for each row's squares.
-
-    Example:
-        >>> float(jg.meet_loss(np.ones((4, 1)), [np.ones((4, 2))], [np.ones((2, 1))]))
-        4.0
-    """
-    rows, coding = read_matrices([scores, *sets])
-    check_finite(rows, coding)
-    arrays: list[AnyArray] = [
-        namespace(y).asarray(y, dtype=float) if on_host(y) else y
-        for y in (*weights, 1.0 if sample_weight is None else sample_weight)
-    ]
-    (h, *matrices), (*ys, w) = together((rows.numbers, arrays))
-    if [y.shape for y in ys] != (shapes := [(x.shape[1], h.shape[1]) for x in matrices]):
-        raise ValueError(f"weights must have the shapes {shapes}, not {[y.shape for y in ys]}.")
-    if w.shape not in ((), (len(h),)):
-        raise ValueError(f"sample_weight has shape {w.shape}, but the data has {len(h)} rows.")
-    return sum((w * ((h - x @ y) ** 2).sum(1)).sum() for x, y in zip(matrices, ys)) / len(ys)

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxgifi.methods.problem import read_key
+from jaxgifi.methods.arguments import read_key
 from jaxgifi.tables.levels import whole
 from jaxgifi.tables.placement import to_host, traced
 

@@ -9,18 +9,11 @@ import numpy as np
 
 from jaxgifi.frames.reading import Options
 from jaxgifi.methods import warnings
-from jaxgifi.methods.problem import (
-    Problem,
-    Sets,
-    check_ndim,
-    closes_over_tracer,
-    load,
-    pose,
-    read_key,
-    run_fields,
-    tolerance,
-)
-from jaxgifi.methods.scaled import Aspect, Morals, Scaled, Scaling
+from jaxgifi.methods.arguments import Sets, check_ndim, closes_over_tracer, read_key, tolerance
+from jaxgifi.methods.fit import run_fields
+from jaxgifi.methods.problem import Problem, load, pose
+from jaxgifi.methods.regression import Morals
+from jaxgifi.methods.scaled import Aspect, Scaled, Scaling
 from jaxgifi.solvers import aspect as aspects
 from jaxgifi.solvers import scaling as engine
 from jaxgifi.solvers.cones import Model
@@ -39,10 +32,12 @@ class _Settings(NamedTuple):
     tol: float | None
     max_iter: int
 
-    def search(self) -> engine.Search:
+    def run(self, function: Callable[..., Any], problem: Problem, model: Model, **more: Any) -> Any:
         if self.solver is not None and not (hasattr(self.solver, "init") and hasattr(self.solver, "update")):
             raise TypeError(f"solver must be None or an optax optimizer such as optax.lbfgs(), not {self.solver!r}.")
-        return engine.Search(whole(self.starts, "starts"), whole(self.max_iter, "max_iter"), self.solver)
+        search = engine.Search(whole(self.starts, "starts"), whole(self.max_iter, "max_iter"), self.solver)
+        tol, key = tolerance(self.tol, problem.table), read_key(self.key)
+        return run(function, problem.table, tol, key, model=model, search=search, **more)
 
 
 def _model(problem: Problem, ndim: int, copies: int | None) -> Model:
@@ -55,14 +50,8 @@ def _model(problem: Problem, ndim: int, copies: int | None) -> Model:
         asked = 1 if monotone[-1] or variable.level == "numeric" or copies is None else variable.copies or copies
         most = basis.size - (basis.kind != "numeric" and not problem.layout.passive)
         counts.append(basis.active * min(asked, ndim, basis.freedom + 1 if problem.layout.passive else most))
-    check_ndim(
-        ndim,
-        sum(
-            min(count, max(1, basis.freedom + problem.layout.passive))
-            for count, basis in zip(counts, problem.layout.bases)
-        ),
-        "the number of transformed variables",
-    )
+    spans = (max(1, basis.freedom + problem.layout.passive) for basis in problem.layout.bases)
+    check_ndim(ndim, sum(map(min, counts, spans)), "the number of transformed variables")
     return Model(problem.sets, tuple(counts), tuple(monotone), ndim)
 
 
@@ -96,11 +85,9 @@ def _placed(problem: Problem, function: Callable[..., Any], what: str, shapes: A
     """The problem, on the device if the user's function holds a traced value."""
     dtype = jax.numpy.result_type(float) if on_host(problem.table) else float_type(problem.table)
     example = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, dtype), shapes)
-    return (
-        problem._replace(table=together(problem.table, dtype))
-        if closes_over_tracer(function, what, example)
-        else problem
-    )
+    if closes_over_tracer(function, what, example):
+        return problem._replace(table=together(problem.table, dtype))
+    return problem
 
 
 def _scale(
@@ -110,21 +97,9 @@ def _scale(
     if penalty is not None:
         if settings.solver is None:
             raise ValueError("Alternating least squares cannot take a penalty. Pass solver=optax.lbfgs() with it.")
-        problem = _placed(
-            problem,
-            penalty,
-            "penalty",
-            tuple(np.zeros((problem.layout.bases[j].shown, model.copies[j])) for j in problem.layout.active),
-        )
-    found, loss, search = run(
-        engine.scale,
-        problem.table,
-        tolerance(settings.tol, problem.table),
-        read_key(settings.key),
-        model=model,
-        search=settings.search(),
-        penalty=penalty,
-    )
+        shapes = tuple(np.zeros((problem.layout.bases[j].shown, model.copies[j])) for j in problem.layout.active)
+        problem = _placed(problem, penalty, "penalty", shapes)
+    found, loss, search = settings.run(engine.scale, problem, model, penalty=penalty)
     return _fields(problem, model, found) | run_fields(search, method) | {"loss": loss}
 
 
@@ -290,15 +265,7 @@ def morals(
 def _aspect(method: str, problem: Problem, settings: _Settings, **criterion: Any) -> Aspect:
     problem.refuse_passive(method)
     model = _model(problem, 2, None)
-    found, value, search = run(
-        getattr(aspects, method),
-        problem.table,
-        tolerance(settings.tol, problem.table),
-        read_key(settings.key),
-        model=model,
-        search=settings.search(),
-        **criterion,
-    )
+    found, value, search = settings.run(getattr(aspects, method), problem, model, **criterion)
     return Aspect(value=value, **_fields(problem, model, found), **run_fields(search, method))
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.output import dimensions, labelled
+from jaxgifi.frames.output import by_dimension, labelled
 
 
 def sequential(r: np.ndarray, p: int, q: int, n: float) -> Any:
@@ -19,7 +19,7 @@ def sequential(r: np.ndarray, p: int, q: int, n: float) -> Any:
     chi2, f = -scale * log_wilks, np.expm1(-log_wilks / root) * df2 / df
     columns = {"correlation": r, "wilks": np.exp(log_wilks), "chi2": chi2, "df": df, "p_chi2": stats.chi2.sf(chi2, df)}
     columns |= {"f": f, "df1": df, "df2": df2, "p_f": stats.f.sf(f, df, df2)}
-    return labelled(np.stack(list(columns.values()), axis=1), dimensions(len(r)), list(columns), ["dimension"])
+    return by_dimension(columns)
 
 
 def overall(r: np.ndarray, p: int, q: int, n: float) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxgifi.frames import checks
 from jaxgifi.frames.columns import Frame
 from jaxgifi.frames.matrices import check_finite, is_sets
-from jaxgifi.frames.reading import Coded, Options, check_columns, read
+from jaxgifi.frames.reading import Coded, Options, read
 from jaxgifi.tables.coding import listed
 from jaxgifi.tables.levels import Levels
 from jaxgifi.tables.passes import tabulate
@@ -81,7 +81,7 @@ def _check_stream(table: Table, options: Options, length: int) -> None:
             if too_many or checks.looks_measured(variable.labels, length, numbers):
                 suspects[variable.name] = basis.width
     checks.refuse_measurements(suspects)
-    check_columns(table.coding)
+    checks.check_columns(table.coding)
 
 
 def make_table(data: Any, options: Options, mesh: Any = None) -> Table:

@@ -22,12 +22,9 @@ def if_empty(eigenvalues: AnyArray) -> None:
 def if_forced(problem: Problem, largest: AnyArray, ranks: AnyArray) -> None:
     """Warn if the sets have so many columns that a perfect fit says nothing."""
     total = problem.table.moments[-1, -1]
-    if (
-        not traced(largest, ranks, total)
-        and problem.layout.counted
-        and abs(1 - largest) < _slack(largest)
-        and ranks > total - 1
-    ):
+    if traced(largest, ranks, total) or not problem.layout.counted:
+        return
+    if abs(1 - largest) < _slack(largest) and ranks > total - 1:
         warn(
             f"Correlations of 1 are forced: the sets span {int(ranks)} dimensions together, and {float(total):g} rows "
             "have room for one less than their number. Pass ridge= between 0 and 1, or use fewer columns."
@@ -58,11 +55,8 @@ def constant_columns(problem: Problem) -> list[object]:
     """The active variables that are known not to vary."""
     table, layout = problem.table, problem.table.layout
     if traced(table.moments):
-        return [
-            problem.coding[j].name
-            for j in layout.active
-            if layout.bases[j].kind == "crisp" and layout.bases[j].size < 2
-        ]
+        single = [j for j in layout.active if layout.bases[j].kind == "crisp" and layout.bases[j].size < 2]
+        return [problem.coding[j].name for j in single]
     products = np.asarray(table.moments)
     names = []
     for j in layout.active:

@@ -67,10 +67,8 @@ def label_points(ax: Axes, points: np.ndarray, texts: Sequence[Any], colours: Se
     figure.draw_without_rendering()
     pixels, point = ax.transData.transform(points), figure.dpi / 72
     taken = np.c_[pixels - 3 * point, pixels + 3 * point]
-    frame, angles = (
-        ax.get_window_extent().extents,
-        np.pi / 8 * np.array([0, 8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15]),
-    )
+    frame = ax.get_window_extent().extents
+    angles = np.pi / 8 * np.array([0, 8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15])  # beside, above, then between
     directions = np.tile(np.c_[np.cos(angles), np.sin(angles)], (5, 1))
     distances = np.repeat([5, 12, 22, 34, 48], len(angles))[:, None]
     for i in np.argsort(-np.hypot(*points.T))[:most]:

@@ -45,7 +45,7 @@ def _draw_transformation(ax: Axes, encoder: Any, j: int, values: np.ndarray) -> 
         curves = np.array([[-2.0], [2.0]])
         x = float(encoder.origin[first]) + curves[:, 0] / values[0, 0]
     else:
-        x, curves, line = (np.arange(len(values)), values, {"linestyle": "-" if variable.level == "ordinal" else ":"})
+        x, curves, line = np.arange(len(values)), values, {"linestyle": "-" if variable.level == "ordinal" else ":"}
         step = -(-len(x) // 12)
         labels = [literal(label) for _, label in category_labels(encoder, [j])][::step]
         slanted: dict[str, Any] = (

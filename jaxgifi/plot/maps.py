@@ -58,12 +58,9 @@ def _draw_cloud(ax: Axes, points: np.ndarray, data: Any = None, color: Any = Non
     if color is None:
         if len(points) > _MANY:
             low, high = points[scored].min(0), points[scored].max(0)
-            cells = np.maximum((high - low) / (high - low + 1e-9).max() * [70, 70 / 3**0.5], 1).astype(
-                int
-            )  # regular hexagons
-            ax.hexbin(
-                *points[scored].T, gridsize=(cells[0], cells[1]), bins="log", mincnt=1, cmap="cividis", linewidths=0.1
-            )
+            regular = (high - low) / (high - low + 1e-9).max() * [70, 70 / 3**0.5]  # so that hexagons are regular
+            across, up = np.maximum(regular, 1).astype(int)
+            ax.hexbin(*points[scored].T, gridsize=(across, up), bins="log", mincnt=1, cmap="cividis", linewidths=0.1)
         else:
             ax.scatter(*points.T, color=GREY, **dots)
         return
@@ -78,9 +75,8 @@ def _draw_cloud(ax: Axes, points: np.ndarray, data: Any = None, color: Any = Non
         )
         ax.figure.colorbar(shades, ax=ax, shrink=0.7, label=literal(column.name or ""))
         return
-    groups = [(label, codes == labels.index(label)) for label in seen] + [(MISSING, column.gaps)] * (
-        column.gaps is not None
-    )
+    groups = [(label, codes == labels.index(label)) for label in seen]
+    groups += [] if column.gaps is None else [(MISSING, column.gaps)]
     handles = [
         ax.scatter(points[rows, 0], points[rows, 1], **style(number), **dots) for number, (_, rows) in enumerate(groups)
     ]
@@ -126,11 +122,8 @@ def joint(fit: Any, data: Any, dims: Dims = (0, 1), *, labels: bool = True, ax: 
     _draw_cloud(ax, (np.asarray(fit.transform(data)) * np.asarray(fit.eigenvalues))[:, dims])
     points = np.asarray(fit.quantifications)[:, dims]
     if len(points) > 2:
-        ax.add_patch(
-            patches.Polygon(
-                points[ConvexHull(points, qhull_options="QJ").vertices], fill=False, color=GREY, linestyle="--"
-            )
-        )
+        hull = points[ConvexHull(points, qhull_options="QJ").vertices]
+        ax.add_patch(patches.Polygon(hull, fill=False, color=GREY, linestyle="--"))
     _draw_categories(ax, fit, dims, None, labels)
     return ax
 
@@ -206,10 +199,8 @@ def ellipses(
     needs(bootstrap, "replicates", "ellipses")
     fit = bootstrap.fit
     needs(fit, "quantifications", "ellipses")
-    ax, names = (
-        map_axes(ax, fit, dims),
-        [name for name in ("quantifications", "supplementary") if name in bootstrap.replicates],
-    )
+    ax = map_axes(ax, fit, dims)
+    names = [name for name in ("quantifications", "supplementary") if name in bootstrap.replicates]
     centres = np.concatenate([getattr(fit, name) for name in names])[:, dims]
     clouds = np.concatenate([bootstrap.replicates[name] for name in names], axis=1)[:, :, dims]
     for number, (_, rows) in enumerate(_groups(fit, variables)):
@@ -218,11 +209,8 @@ def ellipses(
                 variances, directions = np.linalg.eigh(np.cov(cloud.T))
                 width, height = 2 * np.sqrt(-2 * np.log1p(-level) * np.abs(variances))
                 angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-                ax.add_patch(
-                    patches.Ellipse(
-                        tuple(centres[row]), width, height, angle=angle, color=style(number)["color"], alpha=0.15
-                    )
-                )
+                shade = {"color": style(number)["color"], "alpha": 0.15}
+                ax.add_patch(patches.Ellipse(tuple(centres[row]), width, height, angle=angle, **shade))
     _draw_categories(ax, fit, dims, variables, True)
     return ax
 

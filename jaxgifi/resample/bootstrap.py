@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxgifi.frames.checks import warn
-from jaxgifi.frames.output import Summary, dimensions, labelled
+from jaxgifi.frames.output import Printed, Summary, by_dimension
 from jaxgifi.linalg.precision import compiled
+from jaxgifi.methods.cca import CCA
+from jaxgifi.methods.fit import Fit
 from jaxgifi.methods.replication import keys_of, replicate
 from jaxgifi.resample.refit import Method, refit, statistics, table_like
 from jaxgifi.solvers.moments import moments
@@ -23,7 +25,7 @@ from jaxgifi.tables.table import pytree
 
 
 @pytree
-class Bootstrap:
+class Bootstrap(Printed):
     """The result of `bootstrap`.
 
     Attributes:
@@ -74,17 +76,9 @@ class Bootstrap:
     def summary(self) -> Summary:
         """The eigenvalues with their standard errors and 95% intervals."""
         name = "eigenvalues" if "eigenvalues" in self.replicates else "spectrum"
-        columns = np.c_[getattr(self.fit, name), self.standard_errors[name], *self.interval(name)]
-        table = labelled(
-            columns, dimensions(len(columns)), ["estimate", "standard_error", "2.5%", "97.5%"], ["dimension"]
-        )
+        columns = getattr(self.fit, name), self.standard_errors[name], *self.interval(name)
+        table = by_dimension(dict(zip(["estimate", "standard_error", "2.5%", "97.5%"], columns)))
         return Summary(f"Bootstrap: {len(self.replicates[name])} replicates", {"Eigenvalues": table})
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 @compiled("method", "cases")
@@ -109,7 +103,9 @@ def _replicates(
 
 def _scores(fit: Any) -> Any:
     """The coefficients (K, p) of a fit's scores, or None if it has no axes."""
-    return fit._weights.sum(-3) if hasattr(fit, "x_weights") else fit._coefficients if hasattr(fit, "loss") else None
+    if isinstance(fit, CCA):
+        return fit._weights.sum(-3)
+    return fit._coefficients if isinstance(fit, Fit) else None
 
 
 def _aligned(found: dict[str, np.ndarray], fit: Any, congruence: np.ndarray) -> dict[str, np.ndarray]:
@@ -153,17 +149,15 @@ def bootstrap(
     again = refit(method, data, sample_weight)
     fit, layout = again.fit, again.fit._encoder.layout
     chunk_size = chunk_size or max(1, min(128, 2**24 // (again.rows.length * len(layout.bases) + 16 * layout.size**2)))
-    rows, cases = (again.rows._replace(weights=again.weights), again.frequencies and bool((again.weights > 1).any()))
+    rows, cases = again.rows._replace(weights=again.weights), again.frequencies and bool((again.weights > 1).any())
+    count, estimates = whole(replicates, "replicates", 2), statistics(fit)
     run_chunk = functools.partial(
         _replicates, encoder=fit._encoder, rows=rows, scores=_scores(fit), method=again.method, cases=cases
     )
     with again.precision():
-        found, congruence, mean, converged = replicate(
-            run_chunk, key, whole(replicates, "replicates", 2), chunk_size, progress
-        )
-    found = {
-        name: values[(slice(None), *map(slice, np.shape(statistics(fit)[name])))] for name, values in found.items()
-    }
+        found, congruence, mean, converged = replicate(run_chunk, key, count, chunk_size, progress)
+    # A traced fit can have more entries than a concrete one, whose shapes follow its ranks.
+    found = {name: values[:, *map(slice, np.shape(estimates[name]))] for name, values in found.items()}
     found = found if congruence is None else _aligned(found, fit, congruence)
     for name, variables in (("quantifications", layout.active), ("supplementary", layout.supplementary)):
         if name in found:

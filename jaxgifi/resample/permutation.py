@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgifi.frames.output import Summary, dimensions, labelled
+from jaxgifi.frames.output import Printed, Summary, by_dimension
 from jaxgifi.linalg.blocks import Blocks, owners
 from jaxgifi.linalg.precision import compiled
 from jaxgifi.methods.cca import CCA
@@ -23,7 +23,7 @@ from jaxgifi.tables.table import pytree
 
 
 @pytree
-class PermutationTest:
+class PermutationTest(Printed):
     """The result of `permutation_test`.
 
     Attributes:
@@ -37,16 +37,8 @@ class PermutationTest:
     p_values: np.ndarray
 
     def summary(self) -> Summary:
-        table = labelled(
-            np.c_[self.observed, self.p_values], dimensions(len(self.observed)), ["observed", "p_value"], ["dimension"]
-        )
+        table = by_dimension({"observed": self.observed, "p_value": self.p_values})
         return Summary(f"Permutation test: {len(self.null)} permutations", {"Dimensions": table})
-
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def _shuffled(key: Array, rows: Rows, layout: Layout, sets: Blocks) -> Rows:

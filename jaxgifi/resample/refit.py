@@ -58,7 +58,7 @@ def refit(method: Method, data: Any, sample_weight: Any) -> Refit:
     if not isinstance(fit, Result):
         raise TypeError(f"method must return a fit, as jg.mca does, but returned a {type(fit).__name__}.")
     encoder = fit._encoder
-    rows = reread(data, Coded(Rows(None, ()), encoder.knots, encoder.layout, encoder.coding), sample_weight)
+    rows = reread(data, encoder, sample_weight)
     counted = np.ones(rows.length) if rows.weights is None else np.asarray(rows.weights, float)
     if not np.isclose(counted.sum(), float(encoder.total), rtol=1e-4):
         raise ValueError(
@@ -68,13 +68,8 @@ def refit(method: Method, data: Any, sample_weight: Any) -> Refit:
     if not getattr(getattr(method, "func", method), "__module__", "").startswith("jaxgifi."):
         method = functools.partial(method)
     positions = np.flatnonzero(counted)
-    return Refit(
-        method,
-        fit,
-        rows._replace(valid=None).part(positions if len(positions) < rows.length else slice(None)),
-        positions,
-        rows.length,
-    )
+    counting = rows._replace(valid=None).part(positions if len(positions) < rows.length else slice(None))
+    return Refit(method, fit, counting, positions, rows.length)
 
 
 def statistics(fit: Any) -> dict[str, AnyArray]:
@@ -82,7 +77,6 @@ def statistics(fit: Any) -> dict[str, AnyArray]:
     names = [name for name in ("eigenvalues", "r2", "coefficients", "value", "ssq") if hasattr(fit, name)]
     names += ["correlations"] * hasattr(fit, "x_weights") + ["spectrum"] * (not hasattr(fit, "eigenvalues"))
     fields = {field.name for field in dataclasses.fields(fit)}
-    found = {name: getattr(fit, name) for name in names} | {
-        name: fit._array(name) for name in fit._tables if name in fields
-    }
+    found = {name: getattr(fit, name) for name in names}
+    found |= {name: fit._array(name) for name in fit._tables if name in fields}
     return {name: values for name, values in found.items() if jnp.size(values)}

@@ -27,6 +27,11 @@ class Variable:
     order: tuple[Hashable, ...] | None = None
     copies: int | None = None
 
+    @property
+    def graded(self) -> bool:
+        """Whether it is ordinal numbers in their own order, so that a number between two has a meaning."""
+        return (self.level, self.source, self.order) == ("ordinal", "numbers", None)
+
 
 Coding = tuple[Variable, ...]
 

@@ -1,0 +1,74 @@
+"""The losses, for use inside a model."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxgifi.frames.checks import read_weights
+from jaxgifi.frames.matrices import check_finite, read_matrices
+from jaxgifi.frames.reading import Options
+from jaxgifi.linalg.precision import only_if, precise
+from jaxgifi.methods.arguments import Sets, check_ndim, read_ridge
+from jaxgifi.methods.problem import load, pose
+from jaxgifi.solvers import mcca as eigen
+from jaxgifi.tables.levels import Levels
+from jaxgifi.tables.placement import AnyArray, on_host, run_once, together
+
+
+def mcca_loss(
+    data: Any,
+    ndim: int = 2,
+    *,
+    ridge: Any = 0.0,
+    sets: Sets = None,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+    center: bool = True,
+) -> AnyArray:
+    """The minimum of the meet loss, ndim - sum(eigenvalues), cheap enough for every step of a training loop.
+
+    It takes the arguments of `mcca`. Its gradient is finite at tied eigenvalues and for sets of low rank.
+
+    Example:
+        >>> x, y = jax.random.normal(jax.random.key(0), (2, 100, 3))
+        >>> jax.grad(lambda x: jg.mcca_loss([x, y], ridge=1e-3))(x).shape
+        (100, 3)
+    """
+    options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
+    problem = pose(load(data, options, sets), sets, wide=True)
+    ndim = check_ndim(ndim, problem.table.layout.freedom(problem.layout.active))
+    return run_once(eigen.mcca_loss, problem.table, read_ridge(ridge, len(problem.sets)), sets=problem.sets, ndim=ndim)
+
+
+@precise
+def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sample_weight: Any = None) -> AnyArray:
+    """The meet loss (1 / m) sum_j ||H - X_j Y_j||^2, with nothing centred or scaled for you.
+
+    Its minimum over H'H = I is `mcca_loss`. Standard scores have H'H = n I, and give n times that.
+
+    Args:
+        scores: H (n, p).
+        sets: The m matrices X_j (n, k_j).
+        weights: The m matrices Y_j (k_j, p).
+        sample_weight: A weight for each row's squares.
+
+    Example:
+        >>> float(jg.meet_loss(np.ones((4, 1)), [np.ones((4, 2))], [np.ones((2, 1))]))
+        4.0
+    """
+    if not isinstance(sets, list | tuple) or not sets:
+        raise TypeError(f"sets must be a list of matrices, at least one, but is a {type(sets).__name__}.")
+    rows, coding = read_matrices([*sets, scores])
+    check_finite(rows, (*coding[:-1], dataclasses.replace(coding[-1], name="of scores")))
+    row_weights, valid = read_weights(sample_weight, rows.length)
+    arrays = [np.asarray(y, float) if on_host(y) else y for y in weights]
+    (*matrices, h), ys, row_weights = together((rows.numbers, arrays, row_weights))
+    if [y.shape for y in ys] != (shapes := [(x.shape[1], h.shape[1]) for x in matrices]):
+        raise ValueError(f"weights must have the shapes {shapes}, not {[y.shape for y in ys]}.")
+    squares: AnyArray = sum(((h - x @ y) ** 2).sum(1) for x, y in zip(matrices, ys)) / len(ys)
+    loss = (squares if row_weights is None else squares * row_weights.astype(squares.dtype)).sum()
+    return loss if valid is None else only_if(valid.all(), loss)

@@ -1,0 +1,101 @@
+"""The result of regression with optimal scaling, and its way back to the response's own scale."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxgifi.frames.columns import is_pandas
+from jaxgifi.frames.output import labelled
+from jaxgifi.methods.fit import score
+from jaxgifi.methods.scaled import Scaling
+from jaxgifi.tables import splines
+from jaxgifi.tables.placement import AnyArray, namespace, on_host, together
+from jaxgifi.tables.scoring import scores
+from jaxgifi.tables.table import pytree
+
+
+def _inverse_spline(fitted: AnyArray, coefficients: AnyArray, knots: AnyArray, degree: int) -> AnyArray:
+    """Where a monotone spline reaches `fitted` (n,), by bisection."""
+    xp = namespace(fitted)
+    low, high = xp.full_like(fitted, knots[0]), xp.full_like(fitted, knots[-1])
+    for _ in range(np.finfo(fitted.dtype).nmant):
+        middle = (low + high) / 2
+        below = (coefficients[:, None] * splines.basis(middle[None], knots[None], degree)[0]).sum(0) < fitted
+        low, high = xp.where(below, middle, low), xp.where(below, high, middle)
+    return xp.where(xp.isnan(fitted), np.nan, (low + high) / 2)
+
+
+def _probabilities(fitted: AnyArray, values: AnyArray, mass: AnyArray, r2: AnyArray) -> AnyArray:
+    """Of each category (n, k), if in one of value z the fitted value is normal: mean r2 z, variance r2 (1 - r2)."""
+    xp, z, mass = namespace(fitted), values[None, :], mass[None, :]
+    evidence = (fitted[:, None] * z - r2 * z**2 / 2) / xp.maximum(1 - r2, 1e-6)
+    evidence = xp.where(mass > 0, evidence + xp.log(xp.where(mass > 0, mass, 1)), -np.inf)
+    odds = xp.exp(evidence - evidence.max(1, keepdims=True))
+    return odds / odds.sum(1, keepdims=True)
+
+
+@pytree
+class Morals(Scaling):
+    """The result of `morals`.
+
+    Attributes:
+        r2: The squared multiple correlation of the transformed response.
+        coefficients: (predictors,), of its regression on the transformed predictors.
+    """
+
+    r2: AnyArray
+    coefficients: AnyArray
+
+    _title: ClassVar = "Regression with optimal scaling"
+    _headline: ClassVar = ("coefficients",)
+
+    def _notes(self) -> list[str]:
+        return [f"R2 {float(self.r2):.6f}", *super()._notes()[1:]]
+
+    def to_frame(self, name: str = "eigenvalues") -> Any:
+        """An array of the result, by its name, as a labelled pandas DataFrame."""
+        if name != "coefficients":
+            return super().to_frame(name)
+        names = [self._encoder.coding[j].name for j in self._sets[0]]
+        return labelled(self.coefficients[..., None], names, ["coefficient"], ["variable"])
+
+    def _on_own_scale(self, fitted: AnyArray) -> AnyArray:
+        """Transformed responses (n,) as numbers or labels. On the device, words come as their codes."""
+        (j,) = self._sets[1]
+        fitted, encoder, values, r2 = together((fitted, self._encoder, self._transformations[:, 0], self.r2))
+        basis, variable, block = encoder.layout.bases[j], encoder.coding[j], np.array(encoder.layout.blocks[j])
+        xp, own = namespace(fitted), block[: basis.width]
+        if basis.kind == "numeric":
+            return encoder.origin[own[0]] + (fitted + (encoder.mean[block] * values[block]).sum()) / values[own[0]]
+        if basis.kind == "spline":
+            if variable.level != "monotone":
+                raise ValueError(
+                    f"The spline of {variable.name!r} is not monotone, so it has no inverse. Use Spline(monotone=True)."
+                )
+            return _inverse_spline(fitted, values[own], encoder.knots[j], basis.degree or 0)
+        chances = _probabilities(fitted, values[own], encoder.mean[own], r2)
+        likeliest = xp.where(xp.isnan(fitted), -1, xp.argmax(chances, axis=1))
+        if not all(type(label) in (int, float) for label in variable.labels):
+            return np.array([*variable.labels, None], object)[likeliest] if xp is np else likeliest
+        numbers = xp.asarray([*variable.labels, np.nan], dtype=fitted.dtype)
+        return (chances * numbers[None, :-1]).sum(1) if variable.graded else numbers[likeliest]
+
+    def predict(self, data: Any, *, unseen: str = "error") -> Any:
+        """The response on its own scale. A pandas DataFrame gives a Series.
+
+        A numeric or spline response is transformed back. For categories, the regression's fitted value
+        gives each a probability, as in linear discriminant analysis: ordinal numbers get their expected
+        value, and others their most likely category. With JAX arrays, words come as their codes.
+        """
+        encoder, (predictors, (j,)) = self._encoder, self._sets
+        place = np.zeros(len(encoder.coding), np.int32)
+        place[list(predictors)] = np.arange(len(predictors))
+        slopes = self._transformations[:, :1] * self.coefficients[place[encoder.layout.owner], None]
+        if not hasattr(data, "columns") and getattr(data, "shape", ())[1:] == (len(predictors),):  # no response in it
+            data = {encoder.coding[p].name: data[:, i] for i, p in enumerate(predictors)}
+        result = self._on_own_scale(score(scores, encoder, predictors, slopes, data, unseen)[:, 0])
+        if is_pandas(data, "DataFrame") and on_host(result):
+            import pandas as pd
+
+            return pd.Series(result, index=data.index, name=encoder.coding[j].name)
+        return result
