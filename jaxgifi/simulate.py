@@ -18,7 +18,7 @@ from jaxgifi.methods.replication import keys_of, replicate
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.levels import whole
 from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, run, together
-from jaxgifi.tables.table import Table, checked_covariance
+from jaxgifi.tables.table import Table, checked_covariance, checked_total
 
 __all__ = ["discrete_normal", "population_table", "study"]
 
@@ -32,6 +32,8 @@ def _model(correlation: Any, knots: Any) -> tuple[AnyArray, AnyArray, tuple[int,
     if known(off := xp.abs(xp.diag(correlation) - 1) > 1e-4):
         raise ValueError(f"correlation is not a correlation matrix: its diagonal is {xp.diag(correlation)}, not 1.")
     correlation = checked_covariance(xp.where(off.any(), np.nan, correlation), "correlation")
+    if not isinstance(knots, list | tuple) and np.ndim(knots) == 0:
+        raise TypeError(f"knots must be a list of cut points, such as [-1, 0, 1], not {knots!r}.")
     each = [xp.asarray(own, dtype=dtype) for own in (knots if len(knots) and np.ndim(knots[0]) else [knots])]
     if len(each) not in (1, len(correlation)):
         raise ValueError(f"knots has {len(each)} lists for {len(correlation)} variables.")
@@ -101,7 +103,7 @@ def population_table(correlation: Any, knots: Any, *, total: float = 1.0) -> Tab
         array([0.5   , 0.    , 0.3333, 0.1667])
     """
     correlation, cuts, sizes = _model(correlation, knots)
-    moments = run(_cells, correlation, cuts, sizes=sizes) * total
+    moments = run(_cells, correlation, cuts, sizes=sizes) * checked_total(total)
     bases, coding, none = zip(*(coded_variable(j, size, None) for j, size in enumerate(sizes)))
     return Table(moments, None, namespace(moments).zeros(sum(sizes), moments.dtype), none, Layout(bases), coding)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin
+    from sklearn.metrics import r2_score
     from sklearn.utils.validation import (
         check_array,
         check_consistent_length,
@@ -266,3 +267,10 @@ class Morals(RegressorMixin, _Columns):
         """The response on its own scale."""
         X = self._read(X, reset=False)
         return np.asarray(self.result_.predict(X, unseen=self.unseen))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R squared or, for a response of words, the share that is predicted right."""
+        predicted = self.predict(X)
+        if predicted.dtype != object:
+            return float(r2_score(y, predicted, sample_weight=sample_weight))
+        return float(np.average(predicted == column_or_1d(np.asarray(y, object)), weights=sample_weight))

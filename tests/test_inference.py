@@ -75,6 +75,19 @@ def test_intervals_cover_the_population_value():
     assert 0.83 <= np.mean(covered) <= 0.97
 
 
+def test_intervals_allow_for_a_bias_of_several_standard_errors():
+    """Ten categories and few rows make the first eigenvalue far too large."""
+    knots, method = stats.norm.ppf(np.arange(1, 10) / 10), functools.partial(jg.mca, ndim=1, sizes=(10,) * 3)
+    truth, covered = method(simulate.population_table(R, knots)).eigenvalues[0], []
+    for i in range(60):
+        codes = np.asarray(simulate.discrete_normal(i, 150, R, knots))
+        boot = jg.bootstrap(method, codes, key=1000 + i, replicates=100)
+        both = boot.interval(), boot.interval(method="percentile")
+        covered.append([low[0] < truth < high[0] for low, high in both])
+    corrected, plain = np.mean(covered, axis=0)
+    assert corrected >= 0.85 and plain < 0.7
+
+
 def test_permutation_tests_hold_their_level_past_the_first_dimension():
     rng, p_values = np.random.default_rng(0), []
     for i in range(200):

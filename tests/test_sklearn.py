@@ -38,3 +38,9 @@ def test_pipelines_search_and_output():
     close(scores, jg.mca(SURVEY).transform(SURVEY))
     x = SURVEY.drop(columns="PID")
     close(Morals().fit(x, SURVEY.PID).predict(x), jg.morals(SURVEY, "PID").predict(x))
+
+
+def test_a_response_of_words_is_scored_by_accuracy():
+    x, y = SURVEY.drop(columns="PID"), SURVEY.PID.map(dict(enumerate("abcdefg")))
+    model = Morals().fit(x, y)
+    assert model.score(x, y) == (model.predict(x) == y).mean() > y.value_counts(normalize=True).max()

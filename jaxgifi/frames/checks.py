@@ -117,6 +117,7 @@ def read_weights(weights: Any, length: int) -> Weights:
     if weights is None:
         return Weights()
     try:
+        weights = np.ma.filled(weights.astype(np.float64), np.nan) if np.ma.isMaskedArray(weights) else weights
         weights = weights if isinstance(weights, jax.Array) else np.asarray(weights, np.float64)
     except (TypeError, ValueError) as error:
         raise TypeError(f"sample_weight must hold a number for each row: {error}") from error

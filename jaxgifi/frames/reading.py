@@ -12,7 +12,7 @@ from jaxgifi.frames.columns import Column, Frame
 from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
 from jaxgifi.frames.learning import Default, Learned, default_level, learn, levels_by_name, numbers_of
 from jaxgifi.frames.matrices import is_sets, read_matrices
-from jaxgifi.tables.coding import Coding, Variable, listed
+from jaxgifi.tables.coding import Coding, Variable, as_names, listed
 from jaxgifi.tables.layout import MAX_CATEGORIES, Basis, Layout
 from jaxgifi.tables.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, whole
 from jaxgifi.tables.merging import united
@@ -38,8 +38,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.missing not in ("category", "passive", "drop"):
             raise ValueError(f"missing must be 'category', 'passive' or 'drop', not {self.missing!r}.")
-        if isinstance(self.supplementary, str | int):
-            object.__setattr__(self, "supplementary", (self.supplementary,))
+        object.__setattr__(self, "supplementary", as_names(self.supplementary))
+        object.__setattr__(self, "center", bool(self.center))
 
     def choose(self, names: Sequence[Hashable]) -> list[Hashable]:
         """The columns to use, in the data's order."""

@@ -1,7 +1,7 @@
 """Checking the arguments that several methods share."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence, Sized
 from typing import Any
 
 import jax
@@ -18,7 +18,11 @@ def members_of(sets: Sets) -> list[Hashable] | None:
     """All the columns that `sets` names."""
     if sets is None:
         return None
-    if isinstance(sets, str) or any(isinstance(s, str) or not hasattr(s, "__len__") or not len(s) for s in sets):
+
+    def is_list(value: Any) -> bool:
+        return isinstance(value, Sized) and not isinstance(value, str) and len(value) > 0
+
+    if not is_list(sets) or not all(map(is_list, sets)):
         raise TypeError(f"sets must be a list of lists of columns, none of them empty, not {sets!r}.")
     members = [name for names in sets for name in names]
     if twice := [name for name, count in Counter(members).items() if count > 1]:
@@ -48,23 +52,30 @@ def read_ridge(ridge: Any, sets: int) -> AnyArray:
 
 def tolerance(tol: Any, *arrays: Any) -> AnyArray:
     """`tol`, or its default, and no less than the precision of the arrays allows."""
-    if not traced(tol) and tol is not None and not tol >= 0:
-        raise ValueError(f"tol must not be negative, but is {tol}.")
+    if not traced(tol) and tol is not None and (isinstance(tol, str) or not tol >= 0):
+        raise ValueError(f"tol must be a number that is not negative, but is {tol!r}.")
     floor = 256 * float(np.finfo(float_type(*arrays)).eps)
     return namespace(tol).maximum(1e-11 if tol is None else tol, floor)
 
 
 def read_key(key: Any) -> Any:
-    """A typed random key from a typed one, a legacy one or a seed. None stays None."""
-    if key is None or isinstance(key, int | np.integer):
-        return None if key is None else jax.random.key(key)
-    return key if jax.numpy.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
+    """A typed random key from a typed one, a legacy one or a seed."""
+    if isinstance(key, int | np.integer):
+        return jax.random.key(key)
+    dtype = getattr(key, "dtype", np.dtype(object))
+    if dtype == np.uint32:
+        return jax.random.wrap_key_data(key)
+    if not jax.numpy.issubdtype(dtype, jax.dtypes.prng_key):
+        raise TypeError(f"key must be a JAX random key, such as jax.random.key(0), or a whole number, not {key!r}.")
+    return key
 
 
 def closes_over_tracer(function: Callable[..., Any], what: str, example: Any) -> bool:
     """Whether a user's function holds a traced value. Also checks that it returns one number."""
     if not callable(function):
         raise TypeError(f"{what} must be a function, not {function!r}.")
+    if getattr(function, "__module__", None) == "jaxgifi.criteria" and hasattr(function, "cache_info"):
+        raise TypeError(f"{function.__name__} makes a criterion. Call it: jg.criteria.{function.__name__}().")
     closed = jax.make_jaxpr(function)(example)
     if [aval.shape for aval in closed.out_avals] != [()]:
         raise ValueError(f"{what} must return one number, but returns {closed.out_avals}.")

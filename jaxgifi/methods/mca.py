@@ -81,6 +81,8 @@ class MCA(Spectral):
     @property
     def v_test(self) -> AnyArray:
         """Each category's centroid (K, ndim) over its standard error in a random draw of as many rows."""
+        if known(self._encoder.total < 2):
+            raise ValueError(f"v-tests count the weights as rows, and they add up to {self.total}. Scale them up.")
         return self.loadings * ((self._encoder.total - 1) ** 0.5)[..., None, None]
 
     def corrected(self, method: str = "greenacre") -> tuple[AnyArray, AnyArray]:

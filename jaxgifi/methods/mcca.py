@@ -158,7 +158,7 @@ def orthogonal_gcca(
         orthogonal.orthogonal_gcca,
         problem.table,
         tolerance(tol, problem.table),
-        read_key(key),
+        None if key is None else read_key(key),
         sets=problem.sets,
         ndim=ndim,
         starts=whole(starts, "starts"),

@@ -21,7 +21,7 @@ def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_
     from tqdm import tqdm
 
     key = read_key(key)
-    if key is None or traced(key):
+    if traced(key):
         raise TypeError("key must be a concrete JAX random key: replicates are run from the host, outside jit.")
     chunks = -(-count // whole(chunk_size, "chunk_size"))
     length, parts = -(-count // chunks), []

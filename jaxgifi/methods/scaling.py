@@ -36,7 +36,7 @@ class _Settings(NamedTuple):
         if self.solver is not None and not (hasattr(self.solver, "init") and hasattr(self.solver, "update")):
             raise TypeError(f"solver must be None or an optax optimizer such as optax.lbfgs(), not {self.solver!r}.")
         search = engine.Search(whole(self.starts, "starts"), whole(self.max_iter, "max_iter"), self.solver)
-        tol, key = tolerance(self.tol, problem.table), read_key(self.key)
+        tol, key = tolerance(self.tol, problem.table), None if self.key is None else read_key(self.key)
         return run(function, problem.table, tol, key, model=model, search=search, **more)
 
 
@@ -249,6 +249,8 @@ def morals(
         >>> fit.r2.round(3), fit.predict(survey).iloc[0]
         (np.float64(0.539), 'Strong Republican')
     """
+    if not isinstance(response, Hashable):
+        raise TypeError(f"response must be the name of one column of the data, not a {type(response).__name__}.")
     source = load(data, Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary))
     names = [source.coding[j].name for j in source.layout.active]
     if response not in names:

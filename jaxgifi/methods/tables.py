@@ -8,13 +8,14 @@ import jax
 import numpy as np
 
 from jaxgifi.frames import checks
+from jaxgifi.frames.audit import check_range, check_stream
 from jaxgifi.frames.columns import Frame
-from jaxgifi.frames.matrices import check_finite, is_sets
+from jaxgifi.frames.matrices import is_sets
 from jaxgifi.frames.reading import Coded, Options, read
 from jaxgifi.tables.coding import listed
 from jaxgifi.tables.levels import Levels
 from jaxgifi.tables.passes import tabulate
-from jaxgifi.tables.placement import known, namespace, on_host, together, traced
+from jaxgifi.tables.placement import on_host, together, traced
 from jaxgifi.tables.sharding import mesh_of, tabulate_sharded
 from jaxgifi.tables.table import Table, check_width
 
@@ -28,10 +29,7 @@ def table_of(coded: Coded, mesh: Any = None) -> Table:
     check_width([basis.size for basis in layout.bases], [variable.name for variable in coding])
     mesh = mesh_of(rows) if mesh is None else mesh
     table = tabulate(rows, knots, layout) if mesh is None else tabulate_sharded(rows, knots, layout, mesh)
-    if not layout.crisp and known(~namespace(table).isfinite(table.moments)):
-        if layout.matrices:
-            check_finite(rows, coding)
-        raise ValueError(f"The numbers are too large to square in {table.moments.dtype}. Rescale them.")
+    check_range(table, coded)
     return dataclasses.replace(table, coding=coding)
 
 
@@ -62,26 +60,8 @@ def _stream(batches: Any, options: Options, mesh: Any) -> Table:
             progress.update(coded.rows.length)
     if total is None:
         raise ValueError("The iterator gave no rows. Has it been used up already?")
-    _check_stream(total, options, length)
+    check_stream(total, options, length)
     return together(total, dtype)
-
-
-def _check_stream(table: Table, options: Options, length: int) -> None:
-    """The checks that need every batch to have been seen."""
-    if table.layout.matrices:
-        return
-    suspects = {}
-    for basis, variable in zip(table.layout.bases, table.coding):
-        if not basis.width:
-            raise ValueError(f"Column {variable.name!r} is entirely empty. Drop it.")
-        declared = variable.name in options.levels if isinstance(options.levels, dict) else options.levels is not None
-        if not declared and basis.kind == "crisp" and variable.source != "codes":
-            numbers = variable.source == "numbers"
-            too_many = numbers and options.default == "scaling" and basis.width > 100
-            if too_many or checks.looks_measured(variable.labels, length, numbers):
-                suspects[variable.name] = basis.width
-    checks.refuse_measurements(suspects)
-    checks.check_columns(table.coding)
 
 
 def make_table(data: Any, options: Options, mesh: Any = None) -> Table:

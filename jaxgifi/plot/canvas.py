@@ -1,11 +1,13 @@
 """What all plots share: colours, axes, and labels that stay readable."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+
+from jaxgifi.tables.coding import as_names, listed
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
 GREY = "#999999"
@@ -30,6 +32,13 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 6.5)) -> Axes:
 def needs(fit: Any, name: str, plot: str) -> None:
     if not hasattr(fit, name):
         raise TypeError(f"plot.{plot} needs a result with {name}, which {type(fit).__name__} does not have.")
+
+
+def chosen(variables: Any, names: Sequence[Hashable]) -> Sequence[Hashable]:
+    """The `names` that a user asks for: by default all."""
+    if unknown := [name for name in as_names(variables) if name not in names]:
+        raise ValueError(f"The fit has no variable {listed(unknown)}. It has {listed(names, 12)}.")
+    return as_names(variables) or names
 
 
 def map_axes(ax: Axes | None, fit: Any, dims: Sequence[int]) -> Axes:

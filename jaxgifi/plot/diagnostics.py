@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxgifi.frames.output import category_labels
-from jaxgifi.plot.canvas import COLOURS, GREY, axes, legend, literal, needs, style
+from jaxgifi.plot.canvas import COLOURS, GREY, axes, chosen, legend, literal, needs, style
 from jaxgifi.tables import splines
-from jaxgifi.tables.coding import listed
 
 
 def scree(fit: Any, *, ax: Axes | None = None) -> Axes:
@@ -20,6 +19,7 @@ def scree(fit: Any, *, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = jg.plot.scree(jg.mca(survey))
     """
+    needs(fit, "to_frame", "scree")
     ax, kept = axes(ax, (7, 4)), np.asarray(getattr(fit, "eigenvalues", ()))
     values = np.asarray(getattr(fit, "spectrum", kept))
     ax.plot(np.arange(len(values)) + 1, values, "o-", color=GREY, markersize=4)
@@ -64,13 +64,8 @@ def transformations(fit: Any, *, variables: Sequence[Hashable] | None = None, fi
         >>> figure = jg.plot.transformations(jg.primals(survey))
     """
     needs(fit, "transformations", "transformations")
-    if unknown := set(variables or ()) - set(fit.names):
-        raise ValueError(f"The fit has no variable {listed(unknown)}.")
-    panels = [
-        (j, q)
-        for j, name, q in zip(fit._encoder.layout.active, fit.names, fit.transformations)
-        if variables is None or name in variables
-    ]
+    names = chosen(variables, fit.names)
+    panels = [(j, q) for j, name, q in zip(fit._encoder.layout.active, fit.names, fit.transformations) if name in names]
     columns = min(3, len(panels))
     rows = -(-len(panels) // columns)
     figure = pyplot.figure(figsize=(3.3 * columns, 3 * rows), layout="constrained") if figure is None else figure

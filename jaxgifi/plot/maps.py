@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from jaxgifi.frames.columns import Frame, read_column
 from jaxgifi.frames.output import MISSING, category_labels
-from jaxgifi.plot.canvas import COLOURS, GREY, axes, label_points, legend, literal, map_axes, needs, style
-from jaxgifi.tables.coding import in_order, listed
+from jaxgifi.plot.canvas import COLOURS, GREY, axes, chosen, label_points, legend, literal, map_axes, needs, style
+from jaxgifi.tables.coding import in_order
 
 Dims = Sequence[int]
 Names = Sequence[Hashable] | None
@@ -22,10 +22,9 @@ def _groups(fit: Any, variables: Names) -> list[tuple[int, np.ndarray]]:
     """The variables to draw, each with its rows in the active quantifications followed by the supplementary."""
     layout, coding = fit._encoder.layout, fit._encoder.coding
     every = layout.active + (layout.supplementary if hasattr(fit, "supplementary") else ())
-    if unknown := set(variables or ()) - {coding[j].name for j in every}:
-        raise ValueError(f"The fit has no variable {listed(unknown)}.")
+    names = chosen(variables, [coding[j].name for j in every])
     owner = layout.owner[layout.shown(every)]
-    return [(j, np.flatnonzero(owner == j)) for j in every if variables is None or coding[j].name in variables]
+    return [(j, np.flatnonzero(owner == j)) for j in every if coding[j].name in names]
 
 
 def _draw_categories(ax: Axes, fit: Any, dims: Dims, variables: Names, labels: bool) -> None:
@@ -197,6 +196,8 @@ def ellipses(
         >>> ax = jg.plot.ellipses(boot, variables=["PID"])
     """
     needs(bootstrap, "replicates", "ellipses")
+    if not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level}.")
     fit = bootstrap.fit
     needs(fit, "quantifications", "ellipses")
     ax = map_axes(ax, fit, dims)

@@ -1,6 +1,7 @@
 """The bootstrap. A replicate is the table of the same rows with other weights."""
 
 import functools
+import warnings
 from typing import Any
 
 import jax
@@ -14,7 +15,7 @@ from jaxgifi.linalg.precision import compiled
 from jaxgifi.methods.cca import CCA
 from jaxgifi.methods.fit import Fit
 from jaxgifi.methods.replication import keys_of, replicate
-from jaxgifi.resample.refit import Method, refit, statistics, table_like
+from jaxgifi.resample.refit import Method, called, refit, statistics, table_like
 from jaxgifi.solvers.moments import moments
 from jaxgifi.tables.coding import listed
 from jaxgifi.tables.levels import whole
@@ -50,28 +51,21 @@ class Bootstrap(Printed):
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper confidence limits of one array.
 
-        "percentile" takes quantiles of the replicates. "corrected" is Efron's bias-corrected version,
-        which matters because leading eigenvalues are biased upward.
+        "percentile" takes quantiles of the replicates. "corrected" moves them back by twice the bias,
+        once for the replicates and once for the fit, which matters because leading eigenvalues are biased
+        upward. Its limits can pass the ends of a statistic's range.
         """
-        from scipy.special import ndtr, ndtri
-
         if name not in self.replicates:
             raise ValueError(f"There are no replicates of {name!r}. Choose from {listed(self.replicates, 20)}.")
         if not 0 < level < 1 or method not in ("corrected", "percentile"):
             raise ValueError(
                 f"level must be between 0 and 1, and method 'corrected' or 'percentile', not {level} and {method!r}."
             )
-        values = np.sort(self.replicates[name], axis=0)
-        count = np.maximum(np.isfinite(values).sum(0), 1)
-        below = ((values < np.asarray(statistics(self.fit)[name])).sum(0) + 0.5) / (count + 1)
-        shift = 2 * ndtri(below) * (method == "corrected")
-
-        def limit(tail: float) -> np.ndarray:
-            place = ndtr(shift + ndtri(tail)) * (count - 1)
-            low, high = (np.take_along_axis(values, np.asarray(f(place), int)[None], 0)[0] for f in (np.floor, np.ceil))
-            return np.asarray(low + place % 1 * (high - low))
-
-        return limit((1 - level) / 2), limit((1 + level) / 2)
+        values, tails = self.replicates[name], [(1 - level) / 2, (1 + level) / 2]
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # an entry that is always NaN stays so
+            low, high = np.nanquantile(values, tails, axis=0)
+            bias = np.nanmean(values, axis=0) - np.asarray(statistics(self.fit)[name])
+        return (low - 2 * bias, high - 2 * bias) if method == "corrected" else (low, high)
 
     def summary(self) -> Summary:
         """The eigenvalues with their standard errors and 95% intervals."""
@@ -94,7 +88,7 @@ def _replicates(
         else:
             drawn = jnp.zeros_like(weights).at[jax.random.randint(key, (n,), 0, n, jnp.int32)].add(1) * weights
         table = table_like(encoder, rows._replace(weights=drawn))
-        own = method(table)
+        own = called(method, table)
         congruence = None if scores is None else scores.T @ moments(table).between @ _scores(own)
         return statistics(own), congruence, own._encoder.mean, getattr(own, "converged", True)
 
@@ -148,7 +142,8 @@ def bootstrap(
     """
     again = refit(method, data, sample_weight)
     fit, layout = again.fit, again.fit._encoder.layout
-    chunk_size = chunk_size or max(1, min(128, 2**24 // (again.rows.length * len(layout.bases) + 16 * layout.size**2)))
+    if chunk_size is None:
+        chunk_size = max(1, min(128, 2**24 // (again.rows.length * len(layout.bases) + 16 * layout.size**2)))
     rows, cases = again.rows._replace(weights=again.weights), again.frequencies and bool((again.weights > 1).any())
     count, estimates = whole(replicates, "replicates", 2), statistics(fit)
     run_chunk = functools.partial(

@@ -16,9 +16,10 @@ Statistic = str | Callable[[Any], Array]
 
 def _derivatives(again: Refit, statistic: Statistic, summarize: Callable[[Array], Array]) -> np.ndarray:
     """For each entry of the statistic, `summarize` of its gradient (n,) in the row weights."""
-    if isinstance(statistic, str) and statistic not in statistics(again.fit) and not hasattr(again.fit, statistic):
+    known = [*statistics(again.fit), *again.fit._tables]
+    if not callable(statistic) and statistic not in known and not hasattr(getattr(again.fit, statistic, 0), "dtype"):
         raise ValueError(
-            f"The fit has no {statistic!r}. Choose from {listed(statistics(again.fit), 20)}, or pass a function."
+            f"The fit has no {statistic!r}. Choose from {listed(dict.fromkeys(known), 20)}, or pass a function."
         )
 
     def of(fit: Any) -> Array:

@@ -13,7 +13,7 @@ from jaxgifi.linalg.blocks import Blocks, owners
 from jaxgifi.linalg.precision import compiled
 from jaxgifi.methods.cca import CCA
 from jaxgifi.methods.replication import keys_of, replicate
-from jaxgifi.resample.refit import Method, refit, table_like
+from jaxgifi.resample.refit import Method, called, refit, table_like
 from jaxgifi.solvers.cca import residual_correlations
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.levels import whole
@@ -64,7 +64,7 @@ def _null(
         table = table_like(encoder, _shuffled(key, rows, encoder.layout, sets))
         if weights is not None:
             return residual_correlations(table._unlabelled(), weights, sets=sets)
-        return _eigenvalues(method(table)).max(keepdims=True)
+        return _eigenvalues(called(method, table)).max(keepdims=True)
 
     return jax.vmap(one)(keys_of(key, numbers))
 
@@ -96,7 +96,8 @@ def permutation_test(
     again = refit(method, data, None)
     fit, layout = again.fit, again.fit._encoder.layout
     deflate = isinstance(fit, CCA) and not np.any(fit._ridge)
-    chunk_size = chunk_size or max(1, min(128, 2**23 // (again.rows.length * layout.size + 16 * layout.size**2)))
+    if chunk_size is None:
+        chunk_size = max(1, min(128, 2**23 // (again.rows.length * layout.size + 16 * layout.size**2)))
 
     weights = fit._weights if deflate else None
     run_chunk = functools.partial(

@@ -25,6 +25,16 @@ def table_like(encoder: Encoder, rows: Rows) -> Table:
     return table_of(Coded(rows, encoder.knots, encoder.layout, encoder.coding))
 
 
+def called(method: Method, table: Table) -> Any:
+    try:
+        return method(table)
+    except (TypeError, AttributeError) as error:
+        raise TypeError(
+            f"method must also take a Table under jit, but failed with: {error}. Choose and prepare the columns "
+            "beforehand, and pass a method such as jg.mca or functools.partial(jg.mca, ndim=3)."
+        ) from error
+
+
 class Refit(NamedTuple):
     """`rows` are those that count, and `positions` their places among all `length` rows of the data."""
 
@@ -35,7 +45,7 @@ class Refit(NamedTuple):
     length: int
 
     def with_weights(self, weights: AnyArray) -> Any:
-        return self.method(table_like(self.fit._encoder, self.rows._replace(weights=weights)))
+        return called(self.method, table_like(self.fit._encoder, self.rows._replace(weights=weights)))
 
     @property
     def weights(self) -> np.ndarray:
@@ -54,6 +64,8 @@ class Refit(NamedTuple):
 def refit(method: Method, data: Any, sample_weight: Any) -> Refit:
     if isinstance(data, Table) or is_stream(data):
         raise TypeError("Resampling and influence need the rows in memory, not a Table or an iterator.")
+    if not callable(method):
+        raise TypeError(f"method must be a function such as jg.mca, not {method!r}.")
     fit = method(data) if sample_weight is None else method(data, sample_weight=sample_weight)
     if not isinstance(fit, Result):
         raise TypeError(f"method must return a fit, as jg.mca does, but returned a {type(fit).__name__}.")

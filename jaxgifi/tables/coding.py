@@ -45,6 +45,13 @@ def as_number(label: Any) -> float | None:
     return number if math.isfinite(number) and "_" not in str(label) else None
 
 
+def as_names(names: Any) -> tuple[Hashable, ...]:
+    """Names of columns, from None, one name or several."""
+    if names is None:
+        return ()
+    return (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
+
+
 def in_order(labels: Iterable[Hashable], order: Sequence[Hashable] | None) -> tuple[Hashable, ...]:
     """Distinct labels in their declared order; without one, numbers by value and then text."""
     present = set(labels)

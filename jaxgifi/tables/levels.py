@@ -36,7 +36,7 @@ class Nominal:
 
     def __post_init__(self) -> None:
         if self.copies is not None:
-            whole(self.copies, "copies")
+            object.__setattr__(self, "copies", whole(self.copies, "copies"))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Spline:
     bounds: Any = None
 
     def __post_init__(self) -> None:
-        whole(self.degree, "degree", 0)
+        object.__setattr__(self, "degree", whole(self.degree, "degree", 0))
         if not traced(self.knots):
             if np.ndim(self.knots) == 0:
                 whole(self.knots, "knots, as a count (write [x] for one knot at x),", 0)

@@ -91,8 +91,8 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
     """One variable's columns and labels, with room for all that either of two tables has seen."""
     free = basis.kind == "crisp" and basis.degree is None and "codes" not in (a.source, b.source)
     alike = (basis.kind, basis.degree, basis.active) == (other.kind, other.degree, other.active)
-    named = "frame" in (a.source, b.source) and set(a.labels) != set(b.labels)
-    if not alike or named or (not free and basis.width != other.width):
+    named = "frame" in (a.source, b.source) or (basis.kind == "crisp" and basis.degree is None)
+    if not alike or (not free and (basis.width != other.width or (named and set(a.labels) != set(b.labels)))):
         raise ValueError(
             f"Column or set {a.name!r} is coded in two ways: {basis.kind} of size {basis.width} "
             f"({listed(a.labels)}) and {other.kind} of size {other.width} ({listed(b.labels)}). "

@@ -99,8 +99,7 @@ class Table:
         if values.shape != (sum(sizes),) * 2:
             raise ValueError(f"sizes add up to {sum(sizes)}, but the matrix has shape {values.shape}.")
         check_width(sizes, range(len(sizes)))
-        if total is not None and not traced(total) and not 0 < total < np.inf:
-            raise ValueError(f"total must be a positive number of rows, not {total}.")
+        total = None if total is None else checked_total(total)
         values = checked_covariance(values, "matrix")
         moments = xp.pad(values, (0, 1)) + xp.diag(xp.asarray(np.arange(len(values) + 1) == len(values), dtype))
         labels = np.split(np.arange(len(values)), np.cumsum(sizes)[:-1])
@@ -117,6 +116,12 @@ class Table:
                 for j, own in enumerate(labels)
             ),
         )
+
+
+def checked_total(total: Any) -> Any:
+    if not traced(total) and (isinstance(total, str) or not 0 < total < np.inf):
+        raise ValueError(f"total must be a positive number of rows, not {total!r}.")
+    return total
 
 
 def checked_covariance(matrix: AnyArray, name: str) -> AnyArray:

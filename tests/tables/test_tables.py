@@ -10,7 +10,7 @@ import jaxgifi as jg
 from jaxgifi.tables import kernels, passes, splines
 from jaxgifi.tables.layout import Basis, Layout
 from jaxgifi.tables.rows import Rows
-from tests.data import ANES, BLANKED, EXPECTED, SURVEY, THREE, T, close, indicators, reference
+from tests.data import ANES, BLANKED, CODES, EXPECTED, SIZES, SURVEY, THREE, T, close, indicators, reference
 
 MIXED = {"selfLR": "numeric", "educ": jg.Spline(2, [3.5], bounds=(1, 7))}
 
@@ -21,7 +21,7 @@ def test_the_burt_table_of_the_paper():
     assert (table.sizes, table.total) == ((3, 3, 3, 3), 1000)
 
 
-@pytest.mark.parametrize("sizes", [(5,), (2,) * 19, (10, 3, 7, 4, 10), (200, 3, 2, 130, 600)], ids=str)
+@pytest.mark.parametrize("sizes", [(5,), (2,) * 19, (70,) * 16, (10, 3, 7, 4, 10), (200, 3, 2, 130, 600)], ids=str)
 def test_both_kernels_count_exactly(sizes):
     rng = np.random.default_rng(0)
     codes, layout = (rng.integers(0, sizes, (3000, len(sizes))), Layout(tuple(Basis("crisp", k) for k in sizes)))
@@ -103,6 +103,7 @@ def test_what_cannot_be_merged_is_refused():
         (lambda: jg.burt(iter([])), "no rows"),
         (lambda: jg.burt(T) + jg.burt(T[["u", "v"]]), "'w'"),
         (lambda: jg.burt(T) + jg.burt(T, missing="drop"), "different ways"),
+        (lambda: jg.burt(CODES, sizes=SIZES) + jg.burt(CODES + 1), "0 is coded in two ways"),
         (lambda: jg.burt(T) + jg.burt(T.astype(str)), "'w' holds numbers in one"),
         (lambda: sum(jg.burt(ANES[["age"]] + i, levels=jg.Spline()) for i in (0, 1)), "'age' has the knots"),
     ]:
@@ -130,3 +131,24 @@ def test_late_words_are_never_ordered_as_strings():
     assert jg.princals(iter([early, late]), starts=1)._encoder.coding[0].level is None
     with pytest.raises(ValueError, match="'u' is ordinal"):
         jg.princals(iter([T.assign(u=T.w), late]))
+
+
+def test_numbers_that_cannot_be_squared_are_refused():
+    a, b, _ = THREE
+    for call, cause in [
+        (lambda: jg.burt(T.assign(x=a[:8, 0] * 1e200), levels={"x": "numeric"}), "column 'x' are too large"),
+        (lambda: jg.crossprod([b, a * [1, 1e-170, 1]]), "set 1 are too small"),
+        (lambda: jg.crossprod([jnp.asarray(a * 1e-25), b]), "set 0 are too small to square in float32"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            call()
+    close(jg.cca(a * 1e-140, b * 1e140).correlations, jg.cca(a, b).correlations)
+
+
+@pytest.mark.parametrize("place", [np.asarray, jnp.asarray])
+def test_long_matrices_keep_their_digits_when_few_rows_count(place):
+    x = np.random.default_rng(0).normal(size=(5000, 3)).astype(np.float32) + np.float32(1e4)
+    weights = np.arange(5000) % 4 == 1  # none of them in an evenly spaced sample
+    x[~weights] = 0
+    table = jg.crossprod([place(x[:, :1]), place(x[:, 1:])], sample_weight=weights)
+    close(table.matrix / 1250, np.cov(x[weights].T, ddof=0), 1e-5)
