@@ -6,6 +6,7 @@ import re
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
 
 import jaxgifi as jg
@@ -61,10 +62,12 @@ METHODS = {
     "overals": (coded(jg.overals, [[0, 1], [2]], 1, starts=2), scaled),
     "morals": (coded(jg.morals, 2, starts=2), lambda f: (f.r2, f.coefficients)),
     "aspect": (coded(jg.aspect, jg.criteria.correlation_sum(2), starts=1), lambda f: (f.value, f.correlations)),
+    "lineals": (coded(jg.lineals, levels="nominal"), lambda f: (f.value, f.correlations)),
+    "optax": (coded(jg.princals, 1, solver=optax.lbfgs(), starts=1, tol=0), scaled),
 }
 
 
-PRESETS = ("homals", "overals", "morals", "aspect")  # of the engine that princals tests
+PRESETS = ("homals", "overals", "morals", "aspect", "lineals", "optax")  # of the engine that princals tests
 EVERY_METHOD = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in PRESETS)) for name in METHODS]
 )

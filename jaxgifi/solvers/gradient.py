@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxgifi.linalg.descent import Run, best_of, finished
 from jaxgifi.linalg.implicit import solution
+from jaxgifi.linalg.precision import epsilon
 from jaxgifi.solvers.cones import Cones
 
 _PATIENCE = 10  # steps without progress after which a converged search ends
@@ -61,15 +62,18 @@ def minimize(
         updates, inner = optimizer.update(
             gradient, state.optimizer, state.parameters, value=value, grad=gradient, value_fn=function
         )
-        better = value <= history[done - 1]
-        slope = jnp.where(better, jnp.abs(gradient).max(), state.slope)
+        before, slope = history[done - 1], jnp.abs(gradient).max()
+        # Near the optimum the values differ by rounding only, and the slopes decide.
+        level = jnp.abs(value - before) <= 32 * epsilon(value) * (1 + jnp.abs(value))
+        better = jnp.where(level, slope < state.slope, value < before)
+        slope = jnp.where(better, slope, state.slope)
         return _State(
             parameters=optax.apply_updates(state.parameters, updates),
             optimizer=inner,
             best=jnp.where(better, state.parameters, state.best),
             slope=slope,
-            stalled=jnp.where(value < history[done - 1], 0, state.stalled + 1),
-            run=Run(history.at[done].set(jnp.where(better, value, history[done - 1])), done + 1, slope <= tol**0.5),
+            stalled=jnp.where(better, 0, state.stalled + 1),
+            run=Run(history.at[done].set(jnp.fmin(value, before)), done + 1, slope <= tol**0.5),
         )
 
     def going(state: _State) -> Array:
@@ -80,7 +84,8 @@ def minimize(
         start = _parameters(cones, q)
         run = Run(jnp.full(max_iter, jnp.inf, q.dtype), jnp.int32(0), jnp.array(False))
         state = _State(start, optimizer.init(start), start, jnp.full((), jnp.inf, q.dtype), jnp.int32(0), run)
-        end = lax.while_loop(going, advance, state)
+        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):  # optax relies on both
+            end = lax.while_loop(going, advance, state)
         return end.best, finished(end.run)
 
     like = jnp.zeros(cones.allowed.shape, cones.scale.dtype)
