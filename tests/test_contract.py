@@ -139,3 +139,27 @@ def test_host_data_is_analysed_at_once_inside_a_trace():
         return offset + jg.mca(CODES).eigenvalues + jg.mcca([X[:, :3], X[:, 3:]], ridge=offset).eigenvalues
 
     close(jax.jit(shifted)(0.5), shifted(0.5), 1e-5)
+
+
+def test_results_have_one_structure_inside_and_outside_jit():
+    def results(codes, x):
+        return jg.mca(codes, sizes=SIZES), jg.burt(x, levels=["numeric", jg.Spline()])
+
+    arguments = jnp.asarray(ROWS), jnp.asarray(X[:, :2], jnp.float32)
+    jax.tree.map(functools.partial(close, tol=1e-3), results(*arguments), jax.jit(results)(*arguments))
+
+
+def test_a_table_can_be_the_carry_of_a_loop():
+    first, *rest = jnp.asarray(ROWS).reshape(6, -1, 3)
+    table, _ = jax.lax.scan(
+        lambda t, c: (t + jg.burt(c, sizes=SIZES), None), jg.burt(first, sizes=SIZES), jnp.stack(rest)
+    )
+    close(table.matrix, jg.burt(ROWS).matrix, 0)
+
+
+def test_a_gap_that_the_fit_has_no_value_for_is_an_error_or_nan():
+    fit, rows = jg.mca(jnp.asarray(ROWS), sizes=SIZES), np.array([[0, 1, 2], [0, -1, 2]])
+    with pytest.raises(ValueError, match="Column 1 is missing in row 1"):
+        fit.transform(rows)
+    assert np.isnan(jax.jit(fit.transform)(rows)).tolist() == [[False, False], [True, True]]
+    assert np.isfinite(fit.transform(rows, unseen="missing")).all()

@@ -97,6 +97,12 @@ class Column:
             found = self.values < 0 if traced(self.values) or self.values.min() < 0 else None
         return found if found is not None and (traced(found) or found.any()) else None
 
+    @property
+    def may_have_gaps(self) -> bool:
+        """Whether it has missing cells, or is JAX floats, whose NaN a trace would hide."""
+        floats = isinstance(self.values, jax.Array) and jax.numpy.issubdtype(self.values.dtype, jax.numpy.floating)
+        return floats or self.gaps is not None
+
     def seen(self, keep: AnyArray | None) -> list[Hashable]:
         """The labels that occur in the rows to keep."""
         codes, labels = self.factors
@@ -232,6 +238,12 @@ class Frame:
         if not self.length or not self.names:
             raise ValueError(f"The data has no {'rows' if self.names else 'columns'}.")
         self.position = {name: j for j, name in enumerate(self.names)}
+
+    @cached_property
+    def on_device(self) -> bool:
+        """Whether any column is a JAX array."""
+        parts = self.native.values() if isinstance(self.native, Mapping) else [self.array]
+        return any(isinstance(part, jax.Array) or (isinstance(part, list) and traced(part[:1])) for part in parts)
 
     def place(self, name: Hashable) -> int:
         if name not in self.position:

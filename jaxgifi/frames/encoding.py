@@ -114,6 +114,16 @@ def frame_for(data: Any, coding: Coding) -> Frame:
     return frame
 
 
+def _complete(encoder: Encoder) -> AnyArray:
+    """Which variables have no value for a missing cell, since the fit saw none."""
+    layout = encoder.layout
+    extra = np.array([basis.extra for basis in layout.bases])
+    if layout.passive or "hidden" not in extra:
+        return (extra == "none") & (not layout.passive)
+    unused = encoder.mean[np.array([block[-1] for block in layout.blocks])] == 0
+    return (unused & (extra == "hidden")) | (extra == "none")
+
+
 def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
     """Rows to score. Those that the fit would have left out, or that are faulty under a trace, are not valid."""
     if unseen not in ("error", "missing"):
@@ -133,10 +143,9 @@ def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
     missing = gaps(layout, rows._replace(codes=xp.where(strange, 0, rows.codes)))
     valid = usable(missing, layout.active, layout.missing)
     report_unseen(frame, layout, coding, strange & valid[None, :], advice)
-    complete = np.array([[basis.extra == "none" and not layout.passive] for basis in layout.bases])
-    if known(unforeseen := missing & complete & valid[None, :]):
+    if known(unforeseen := missing & _complete(encoder)[:, None] & valid[None, :]):
         j, row = np.argwhere(np.asarray(unforeseen))[0]
         raise ValueError(
             f"Column {coding[j].name!r} is missing in row {row}, and had no missing cell in the fit.{advice}"
         )
-    return rows._replace(valid=valid & ~strange.any(0) & ~unforeseen.any(0))
+    return rows._replace(valid=~unforeseen.any(0) & valid & ~strange.any(0))

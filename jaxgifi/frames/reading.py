@@ -161,14 +161,16 @@ def _rows_to_keep(cells: AnyArray, names: Sequence[Hashable], options: Options, 
     return keep
 
 
-def _with_extra(basis: Basis, has_gaps: AnyArray, missing: str, active: bool) -> Basis:
-    """The basis with a column for missing cells, if it has any in rows that count, or might have."""
-    extra: Any = "shown" if known(has_gaps) else "none"
-    if traced(has_gaps) and (missing != "drop" or not active):
-        extra = "hidden"
-    if missing == "passive" and (extra == "shown" or basis.kind == "numeric"):
-        extra = "hidden"
-    return dataclasses.replace(basis, extra=extra, active=active)
+def _extra(basis: Basis, has_gaps: bool, traceable: bool, missing: str, active: bool) -> Any:
+    """Whether a variable gets a column for missing cells. If a trace could hide them, it always does.
+
+    A table of JAX arrays then has one structure inside and outside `jit`, and can be the carry of a loop.
+    """
+    if missing == "passive":
+        return "hidden" if traceable or has_gaps or basis.kind == "numeric" else "none"
+    if has_gaps:
+        return "shown"
+    return "hidden" if traceable and (missing != "drop" or not active) else "none"
 
 
 def read(data: Any, options: Options, earlier: Table | None = None, whole: bool = True) -> Coded:
@@ -205,9 +207,11 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
             variable = dataclasses.replace(variable, source="codes") if name in sizes else variable
             if level is None and whole and checks.looks_measured(variable.labels, frame.length, column.numeric):
                 suspects[name] = len(variable.labels)
-        complete = name not in sizes and frame[name].gaps is None
-        gapped = has_gaps if traced(has_gaps) else has_gaps[j]
-        basis = _with_extra(basis, False if complete else gapped, options.missing, active)
+        traceable = frame.on_device and (name in sizes or frame[name].may_have_gaps)
+        gapped = not traced(has_gaps) and bool(has_gaps[j])
+        basis = dataclasses.replace(
+            basis, extra=_extra(basis, gapped, traceable, options.missing, active), active=active
+        )
         if name in before:
             basis, variable = united(*before[name], basis, variable)
         learned.append(Learned(basis, variable, knots))

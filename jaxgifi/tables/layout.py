@@ -28,7 +28,7 @@ class Basis:
         width: The number of columns for observed cells.
         degree: Of a spline. Bins are crisp, with degree 0; a variable with no knots has None.
         extra: Whether one more column follows, to mark missing cells. It is "hidden" from results
-            when the cells are passive, or when a trace keeps us from knowing that any is missing.
+            when the cells are passive, or are JAX arrays in which none is known to be missing.
             For passive numbers it marks the observed cells instead, and is their intercept.
         active: False for a supplementary variable.
     """
