@@ -1,13 +1,16 @@
 """Multiple correspondence analysis: MCCA of indicators, with optional linear constraints."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgifi.linalg.blocks import Blocks, block_diagonal, block_sums
+from jaxgifi.linalg.blocks import Blocks, block_diagonal, block_sums, owners, take
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
+from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import live, whiten
 from jaxgifi.solvers.mcca import Axes, active_precision, eigenproblem, induced_correlations, shared_constants, times
 from jaxgifi.solvers.moments import Margins, Moments, centred, moments, set_whitener, solver
@@ -58,6 +61,23 @@ def whitener_for(
     return whitener, live(whitener).sum(dtype=jnp.int32) - trivial
 
 
+def _nontrivial_eigh(roots: Array, layout: Layout, matrix: Array, count: int) -> tuple[Array, Array]:
+    """`eigh` of whitened indicators without the trivial solutions: each variable's `roots` (K,) of its margins.
+
+    A reflection turns each of them into its variable's first column, which is then left out. Columns
+    that are likely to be zero go first, where LAPACK skips them.
+    """
+    column, first = np.arange(layout.size), np.array([block[0] for block in layout.blocks])[layout.owner]
+    kept = column[(column != first) & np.isin(layout.owner, layout.active)]
+    kept = kept[np.argsort(~layout.extras[kept], kind="stable")]
+    mirror = jnp.where(column == first, 1, roots / (1 + roots[first]))[:, None]
+    for _ in range(2):
+        matrix = (matrix[kept] - mirror[kept] * matrix[first[kept]]).T
+    values, vectors = eigh(matrix, count)
+    vectors = take(vectors, owners(tuple((c,) for c in kept), layout.size))
+    return values, vectors - mirror * block_sums(roots[:, None] * vectors, layout.blocks)[layout.owner]
+
+
 @solver("sets", "ndim", "spans")
 def mca(table: Table, design: Array | None, sets: Blocks, ndim: int, spans: Blocks = ()) -> MCA:
     """The quantifications lie in the span of `design` (K, r), if there is one.
@@ -66,7 +86,10 @@ def mca(table: Table, design: Array | None, sets: Blocks, ndim: int, spans: Bloc
     """
     layout, own = table.layout, moments(table)
     whitener, rank = whitener_for(own, layout, sets, design, spans)
-    spectrum, axes = eigenproblem(own.between, whitener, len(sets), ndim)
+    decompose: Callable[[Array, int], tuple[Array, Array]] = eigh
+    if whitener.ndim == 1 and not layout.passive:
+        decompose = functools.partial(_nontrivial_eigh, whitener * own.margins.scale, layout)
+    spectrum, axes = eigenproblem(own.between, whitener, len(sets), ndim, decompose)
     axes = axes.oriented(active_precision(own.margins, layout))
     if len(sets) < len(layout.active):
         whitener, _ = whitener_for(own, layout, tuple((j,) for j in layout.active), design, spans)

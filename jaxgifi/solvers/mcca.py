@@ -1,5 +1,6 @@
 """Multiset canonical correlation analysis: the eigenproblem C y = m D y lambda."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -43,9 +44,11 @@ def standard_axes(vectors: Array, covariances: Array, whitener: Array) -> Axes:
     return Axes(vectors @ root, covariances @ root, times(whitener, times(whitener.T, covariances @ root)))
 
 
-def eigenproblem(between: Array, whitener: Array, sets: int, ndim: int) -> tuple[Array, Axes]:
-    """All eigenvalues of T' C T / m, and the first `ndim` dimensions."""
-    values, vectors = eigh(times(whitener.T, times(whitener.T, between).T) / sets, ndim)
+def eigenproblem(
+    between: Array, whitener: Array, sets: int, ndim: int, decompose: Callable[[Array, int], tuple[Array, Array]] = eigh
+) -> tuple[Array, Axes]:
+    """The eigenvalues of T' C T / m, and the first `ndim` dimensions."""
+    values, vectors = decompose(times(whitener.T, times(whitener.T, between).T) / sets, ndim)
     vectors = times(whitener, vectors)
     # A dimension with the eigenvalue 0 has no scores; what is left of it is rounding error.
     vectors = jnp.where(values[None, :ndim] > 64 * epsilon(values) * values[0], vectors, 0)

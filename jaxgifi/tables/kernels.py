@@ -39,7 +39,8 @@ def scatter(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     dtype, codes = origin.dtype, slots(layout, rows)
     sizes = tuple(layout.bases[j].size for j in layout.crisp)
     weights = jnp.ones(rows.length, bool) if rows.weights is None else rows.weights
-    counts = count(codes, weights.astype(jnp.int32 if weights.dtype == bool else dtype), sizes, dtype)
+    counter = jnp.int16 if rows.length < 2**15 else jnp.int32
+    counts = count(codes, weights.astype(counter if weights.dtype == bool else dtype), sizes, dtype)
     if not layout.dense:
         sums = jnp.diag(counts)[:, None]
         return jnp.block([[counts, sums], [sums.T, sums[: sizes[0]].sum(keepdims=True)]])
