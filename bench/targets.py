@@ -82,7 +82,9 @@ def simulation() -> None:
     ours = measure("jaxgifi under jit(vmap)", lambda: fits(samples))
     plain = measure("a NumPy loop", lambda: [baselines.mca(sample.T, 5) for sample in samples], 3)
     frames = [pd.DataFrame(sample).astype("category") for sample in samples[:100]]
-    peer = measure("a prince loop of 100", lambda: [prince.MCA(2).fit(frame).eigenvalues_ for frame in frames], 0)
+    peer = measure(
+        "a prince loop of 100", lambda: [prince.MCA(2, random_state=0).fit(frame).eigenvalues_ for frame in frames], 0
+    )
     agree(ours.result, plain.result, 1e-5)
     agree(ours.result[:100], peer.result, 1e-3)
     ratio("times faster than prince", 20 * peer.seconds / ours.seconds, least=100)
@@ -92,7 +94,10 @@ def simulation() -> None:
 def startup() -> None:
     """A new process: import, then a first MCA of anes96. The best of three."""
     read = f"pandas.read_csv({jg.datasets.__path__[0] + '/anes96.csv'!r}).iloc[:, 1:6].astype('category')"
-    fits = {"jaxgifi": f"jaxgifi.mca({read}).eigenvalues", "prince": f"prince.MCA(2).fit({read}).eigenvalues_"}
+    fits = {
+        "jaxgifi": f"jaxgifi.mca({read}).eigenvalues",
+        "prince": f"prince.MCA(2, random_state=0).fit({read}).eigenvalues_",
+    }
     times, answers = {name: [] for name in fits}, []
     for _ in range(3):
         for name, fit in fits.items():

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,9 @@ from jax import Array
 
 Blocks = tuple[tuple[int, ...], ...]
 """Disjoint groups of indices. They need not be contiguous, nor cover every index."""
+
+IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+"""Arguments for `array.at[index]` that skip the checks of an index that is known to be good."""
 
 
 def consecutive(sizes: Sequence[int]) -> Blocks:

@@ -44,17 +44,19 @@ def _best_rotations(
     index, direction = padded(consecutive(widths), len(matrix)), directions(widths)
     slot, owner = np.arange(max(widths), dtype=np.int32), np.repeat(np.arange(len(widths)), widths)
     identity = jnp.broadcast_to(jnp.eye(len(slot), dtype=matrix.dtype), (len(widths), len(slot), len(slot)))
-    others = owner[None, :] != np.arange(len(widths))[:, None]
+    others = ~np.eye(len(widths), dtype=bool)
 
     def gamma(rotations: Array) -> Array:
         return _rotated(rotations, _rotated(rotations, matrix, widths).T, widths)
 
     def ssq(rotations: Array) -> Array:
-        return jnp.where((direction[:, None] == direction[None, :]) & others[owner], gamma(rotations) ** 2, 0).sum()
+        return jnp.where(
+            (direction[:, None] == direction[None, :]) & others[owner][:, owner], gamma(rotations) ** 2, 0
+        ).sum()
 
     def turn_set(current: Array, one: tuple[Any, ...]) -> tuple[Array, Array]:
         own, rotation, foreign, begin, end = one
-        diagonal = jnp.pad(foreign[None, :] & (slot[:, None] == direction[None, :]), ((0, 0), (0, len(slot))))
+        diagonal = jnp.where(foreign[None, :] & (len(current) > index.T), index.T, len(current) + len(slot))
         rows = sweep(jnp.concatenate([take(current, own), rotation.T], axis=1), diagonal, begin, end)
         rows, rotation = rows[:, : len(current)], rows[:, len(current) :].T
         return current.at[own].set(rows, mode="drop").at[:, own].set(rows.T, mode="drop"), rotation

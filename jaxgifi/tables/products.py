@@ -1,17 +1,14 @@
 """Products with a Burt table that is never formed, for more categories than a table can hold."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgifi.linalg.blocks import IN_RANGE
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.passes import in_chunks
 from jaxgifi.tables.rows import Rows, observed_share, slots
-
-_IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class ImplicitTable:
@@ -41,9 +38,9 @@ class ImplicitTable:
             columns, weights = chunk
             scores = jnp.full((len(weights), vectors.shape[1]), 0 if gather else 1, vectors.dtype)
             if gather:  # variable by variable, which XLA runs four times faster than all at once
-                scores, _ = lax.scan(lambda sums, own: (sums + vectors.at[own].get(**_IN_RANGE), None), scores, columns)
+                scores, _ = lax.scan(lambda sums, own: (sums + vectors.at[own].get(**IN_RANGE), None), scores, columns)
             scores *= weights[:, None]
-            return lax.scan(lambda sums, own: (sums.at[own].add(scores, **_IN_RANGE), None), result, columns)[0], None
+            return lax.scan(lambda sums, own: (sums.at[own].add(scores, **IN_RANGE), None), result, columns)[0], None
 
         return lax.scan(add_chunk, jnp.zeros_like(vectors), (self._columns, weights))[0] * self._counted
 
