@@ -18,6 +18,7 @@ from tests.data import (
     close,
     close_up_to_sign,
     indicators,
+    naive_spectrum,
     peer,
     reference,
 )
@@ -135,6 +136,17 @@ def test_soft_indicators_and_empty_categories():
     close(roomy.quantifications, np.r_[fit.quantifications, np.zeros((2, 2))])
     with pytest.raises(ValueError, match="no indicator matrix"):
         jg.mca([CODES[:, :3], CODES[:, 3:]])
+
+
+@pytest.mark.parametrize("rare", [0, 1e-12, 1e9])
+def test_a_first_category_may_be_empty_rare_or_nearly_all(rare):
+    weights = np.where(CODES[:, 0] == 0, rare, 1.0)
+    fit = jg.mca(CODES, sizes=SIZES, sample_weight=weights)
+    close(fit.spectrum[:30], naive_spectrum(indicators(SURVEY), weights)[:30], 1e-12)
+    scores, own = fit.transform(CODES), CODES[:, 0] == 1
+    close(np.average(scores, 0, weights), [0, 0])
+    close(np.average(scores**2, 0, weights), [1, 1])
+    close(scores[own].mean(0), fit.quantifications[1])
 
 
 @pytest.mark.parametrize("missing", ["category", pytest.param("passive", marks=pytest.mark.slow)])

@@ -47,6 +47,11 @@ def test_the_passive_table():
     close(jg.burt(BLANKED, missing="passive").matrix, g.T @ (g / share[:, None]))
 
 
+@pytest.mark.parametrize("n", [2**15 - 1, 2**15])
+def test_short_counters_do_not_overflow(n):
+    close(jg.burt(jnp.zeros((n, 2), jnp.int8), sizes=(2, 2)).matrix, n * np.outer([1, 0, 1, 0], [1, 0, 1, 0]), 0)
+
+
 def test_counts_do_not_stall_in_float32():
     table = jg.burt(jnp.zeros((2**24 + 2**10, 2), jnp.int8), sizes=(2, 2))
     assert table.matrix.dtype == jnp.float32 and table.matrix[0, 2] == table.total == 2**24 + 2**10
