@@ -11,7 +11,6 @@ from jaxgifi.frames.columns import is_pandas
 from jaxgifi.tables.placement import AnyArray, namespace, on_host, traced
 from jaxgifi.tables.scoring import Encoder
 
-MISSING = "(missing)"
 _STYLE = {"float_format": "{:.4f}".format, "max_rows": 24, "index_names": False}
 
 
@@ -34,12 +33,20 @@ def like(data: Any, values: AnyArray, names: Sequence[Hashable]) -> Any:
     return values
 
 
+def missing_label(labels: Sequence[Hashable]) -> str:
+    """The label for missing cells, which differs from all of the user's `labels`."""
+    label = "(missing)"
+    while label in labels:
+        label = f"({label})"
+    return label
+
+
 def category_labels(encoder: Encoder, variables: Iterable[int]) -> list[tuple[Hashable, Hashable]]:
     """(variable, category) for each shown column."""
     return [
-        (encoder.coding[j].name, label)
-        for j in variables
-        for label in (*encoder.coding[j].labels, MISSING)[: encoder.layout.bases[j].shown]
+        (variable.name, label)
+        for variable, basis in ((encoder.coding[j], encoder.layout.bases[j]) for j in variables)
+        for label in (*variable.labels, missing_label(variable.labels))[: basis.shown]
     ]
 
 

@@ -8,7 +8,7 @@ from matplotlib import patches
 from matplotlib.axes import Axes
 
 from jaxgifi.frames.columns import Frame, read_column
-from jaxgifi.frames.output import MISSING, category_labels
+from jaxgifi.frames.output import category_labels, missing_label
 from jaxgifi.plot.canvas import COLOURS, GREY, axes, chosen, label_points, legend, literal, map_axes, needs, style
 from jaxgifi.tables.coding import in_order
 
@@ -75,7 +75,7 @@ def _draw_cloud(ax: Axes, points: np.ndarray, data: Any = None, color: Any = Non
         ax.figure.colorbar(shades, ax=ax, shrink=0.7, label=literal(column.name or ""))
         return
     groups = [(label, codes == labels.index(label)) for label in seen]
-    groups += [] if column.gaps is None else [(MISSING, column.gaps)]
+    groups += [] if column.gaps is None else [(missing_label(seen), column.gaps)]
     handles = [
         ax.scatter(points[rows, 0], points[rows, 1], **style(number), **dots) for number, (_, rows) in enumerate(groups)
     ]
