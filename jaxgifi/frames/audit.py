@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxgifi.frames import checks
+from jaxgifi.frames.learning import MOST_ORDINAL
 from jaxgifi.frames.matrices import check_finite
 from jaxgifi.frames.reading import Coded, Options
 from jaxgifi.tables.placement import traced
@@ -43,7 +44,7 @@ def check_stream(table: Table, options: Options, length: int) -> None:
         declared = variable.name in options.levels if isinstance(options.levels, dict) else options.levels is not None
         if not declared and basis.kind == "crisp" and variable.source != "codes":
             numbers = variable.source == "numbers"
-            too_many = numbers and options.default == "scaling" and basis.width > 100
+            too_many = numbers and options.default == "scaling" and basis.width > MOST_ORDINAL
             if too_many or checks.looks_measured(variable.labels, length, numbers):
                 suspects[variable.name] = basis.width
     checks.refuse_measurements(suspects)

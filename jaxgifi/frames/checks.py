@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxgifi.frames.columns import is_pandas
+from jaxgifi.frames.columns import is_pandas, unmasked
 from jaxgifi.tables.coding import Coding, as_number, listed
 from jaxgifi.tables.placement import AnyArray, known, namespace
 
@@ -117,8 +117,7 @@ def read_weights(weights: Any, length: int) -> Weights:
     if weights is None:
         return Weights()
     try:
-        weights = np.ma.filled(weights.astype(np.float64), np.nan) if np.ma.isMaskedArray(weights) else weights
-        weights = weights if isinstance(weights, jax.Array) else np.asarray(weights, np.float64)
+        weights = weights if isinstance(weights, jax.Array) else np.asarray(unmasked(weights), np.float64)
     except (TypeError, ValueError) as error:
         raise TypeError(f"sample_weight must hold a number for each row: {error}") from error
     xp = namespace(weights)

@@ -113,6 +113,11 @@ class Column:
         return [label for label, count in zip(labels, counts) if count and label is not None]
 
 
+def unmasked(numbers: Any) -> Any:
+    """A masked array as floats with NaN under its mask, and anything else as it is."""
+    return np.ma.filled(numbers.astype(np.float64), np.nan) if np.ma.isMaskedArray(numbers) else numbers
+
+
 def _from_array(name: Hashable, values: Any) -> Column:
     if not isinstance(values, np.ndarray | jax.Array):
         if isinstance(values, str) or not hasattr(values, "__len__"):

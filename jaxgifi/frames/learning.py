@@ -18,6 +18,9 @@ Default = Literal["categories", "mixed", "scaling", "supplementary"]
 """The rule for a column with no level: all are categories; fractions are numeric; the rule of optimal
 scaling; or numbers with many values are numeric."""
 
+MOST_ORDINAL = 100
+"""In optimal scaling, whole numbers with more distinct values than this are not ordinal by default."""
+
 
 class Learned(NamedTuple):
     basis: Basis
@@ -56,7 +59,7 @@ def default_level(column: Column, default: Default, keep: AnyArray | None) -> Le
     labels = [] if fractions else column.seen(keep)
     fractions = fractions or any(isinstance(label, float) for label in labels)
     if default == "scaling":
-        return Spline(monotone=True) if fractions or len(labels) > 100 else Ordinal()
+        return Spline(monotone=True) if fractions or len(labels) > MOST_ORDINAL else Ordinal()
     return Numeric() if fractions or (default == "supplementary" and len(labels) > 25) else None
 
 

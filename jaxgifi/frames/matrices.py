@@ -8,7 +8,7 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.frames.checks import check_alignment, check_name
-from jaxgifi.frames.columns import Frame, is_pandas, read_column
+from jaxgifi.frames.columns import Frame, is_pandas, read_column, unmasked
 from jaxgifi.frames.learning import numbers_of
 from jaxgifi.tables.coding import Coding, Variable
 from jaxgifi.tables.placement import AnyArray, known, namespace
@@ -28,9 +28,7 @@ def is_sets(data: Any) -> bool:
 
 
 def _from_array(data: Any, number: Hashable) -> AnyArray:
-    if np.ma.isMaskedArray(data):
-        data = np.ma.filled(data.astype(np.float64), np.nan)
-    array = data if isinstance(data, jax.Array) else np.asarray(data)
+    array = data if isinstance(data, jax.Array) else np.asarray(unmasked(data))
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or 0 in array.shape:
         raise ValueError(f"Set {number} must be a matrix with rows and columns, but has shape {array.shape}.")

@@ -36,9 +36,10 @@ def needs(fit: Any, name: str, plot: str) -> None:
 
 def chosen(variables: Any, names: Sequence[Hashable]) -> Sequence[Hashable]:
     """The `names` that a user asks for: by default all."""
-    if unknown := [name for name in as_names(variables) if name not in names]:
+    asked = as_names(variables)
+    if unknown := [name for name in asked if name not in names]:
         raise ValueError(f"The fit has no variable {listed(unknown)}. It has {listed(names, 12)}.")
-    return as_names(variables) or names
+    return asked or names
 
 
 def map_axes(ax: Axes | None, fit: Any, dims: Sequence[int]) -> Axes:

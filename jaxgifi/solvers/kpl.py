@@ -44,15 +44,13 @@ def _best_rotations(
     index, direction = padded(consecutive(widths), len(matrix)), directions(widths)
     slot, owner = np.arange(max(widths), dtype=np.int32), np.repeat(np.arange(len(widths)), widths)
     identity = jnp.broadcast_to(jnp.eye(len(slot), dtype=matrix.dtype), (len(widths), len(slot), len(slot)))
-    others = ~np.eye(len(widths), dtype=bool)
+    others, alike = ~np.eye(len(widths), dtype=bool), direction[:, None] == direction[None, :]
 
     def gamma(rotations: Array) -> Array:
         return _rotated(rotations, _rotated(rotations, matrix, widths).T, widths)
 
     def ssq(rotations: Array) -> Array:
-        return jnp.where(
-            (direction[:, None] == direction[None, :]) & others[owner][:, owner], gamma(rotations) ** 2, 0
-        ).sum()
+        return jnp.where(alike & (owner[:, None] != owner[None, :]), gamma(rotations) ** 2, 0).sum()
 
     def turn_set(current: Array, one: tuple[Any, ...]) -> tuple[Array, Array]:
         own, rotation, foreign, begin, end = one
@@ -67,7 +65,7 @@ def _best_rotations(
 
     def stationarity(rotations: Array) -> Array:
         full = gamma(rotations)
-        pull = by_set(full, widths) @ by_set(jnp.where(direction[:, None] == direction[None, :], full, 0), widths).mT
+        pull = by_set(full, widths) @ by_set(jnp.where(alike, full, 0), widths).mT
         free = (slot[None, :] >= first[:, None]) & (slot[None, :] < ranks[:, None])
         balance = pull - pull.mT + rotations.mT @ rotations - identity
         return jnp.where(free[:, :, None] & free[:, None, :], balance, rotations - identity)
