@@ -8,6 +8,11 @@ from types import ModuleType
 
 from jaxgifi import criteria, datasets, simulate
 from jaxgifi.distributed import sum_over_hosts
+from jaxgifi.frames.levels import Nominal, Numeric, Ordinal, Spline
+from jaxgifi.frames.table import Table
+from jaxgifi.inference.bootstrap import bootstrap
+from jaxgifi.inference.delta import influence, standard_errors
+from jaxgifi.inference.permutation import permutation_test
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.design import additive_design
 from jaxgifi.methods.kpl import kpl, pairwise
@@ -16,12 +21,7 @@ from jaxgifi.methods.mca import mca
 from jaxgifi.methods.mcca import mcca, orthogonal_gcca
 from jaxgifi.methods.scaling import aspect, homals, lineals, morals, overals, primals, princals
 from jaxgifi.methods.tables import burt, crossprod
-from jaxgifi.resample.bootstrap import bootstrap
-from jaxgifi.resample.delta import influence, standard_errors
-from jaxgifi.resample.permutation import permutation_test
-from jaxgifi.storage import load, save
-from jaxgifi.tables.levels import Nominal, Numeric, Ordinal, Spline
-from jaxgifi.tables.table import Table
+from jaxgifi.storage.files import load, save
 
 __version__ = "0.1.0"
 

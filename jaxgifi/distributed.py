@@ -4,8 +4,8 @@ import io
 
 import numpy as np
 
-from jaxgifi.storage import read, write
-from jaxgifi.tables.table import Table
+from jaxgifi.frames.table import Table
+from jaxgifi.storage.files import read, write
 
 
 def sum_over_hosts(table: Table | None) -> Table:

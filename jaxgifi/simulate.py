@@ -6,26 +6,27 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 from jax.scipy.special import ndtr
 
 from jaxgifi.frames.reading import coded_variable
+from jaxgifi.frames.table import Table, checked_covariance, checked_total
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import consecutive, padded
-from jaxgifi.linalg.precision import compiled
 from jaxgifi.linalg.spectral import inverse_root
-from jaxgifi.methods.arguments import read_key
-from jaxgifi.methods.replication import keys_of, replicate
+from jaxgifi.runtime.arguments import read_key, whole
+from jaxgifi.runtime.failure import known
+from jaxgifi.runtime.placement import float_type, on_host, together
+from jaxgifi.runtime.replication import keys_of, replicate
+from jaxgifi.runtime.staging import compiled
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.levels import whole
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, run, together
-from jaxgifi.tables.table import Table, checked_covariance, checked_total
 
 __all__ = ["discrete_normal", "population_table", "study"]
 
 
-def _model(correlation: Any, knots: Any) -> tuple[AnyArray, AnyArray, tuple[int, ...]]:
+def _model(correlation: Any, knots: Any) -> tuple[Array, Array, tuple[int, ...]]:
     """The checked correlations, the knots (m, q) padded with infinity, and the numbers of categories."""
-    xp, dtype = namespace(correlation, knots), float_type(correlation, knots)
+    dtype = float_type(correlation, knots)
     correlation = xp.asarray(correlation, dtype=dtype)
     if correlation.ndim != 2 or correlation.shape[0] != correlation.shape[1]:
         raise ValueError(f"correlation must be a square matrix, but has shape {correlation.shape}.")
@@ -44,7 +45,7 @@ def _model(correlation: Any, knots: Any) -> tuple[AnyArray, AnyArray, tuple[int,
     return correlation, xp.broadcast_to(cuts, (len(sizes), cuts.shape[1])), sizes
 
 
-@compiled("n")
+@compiled
 def _draw(key: Array, correlation: Array, cuts: Array, n: int) -> Array:
     values = jax.random.normal(key, (n, len(correlation)), cuts.dtype) @ (correlation @ inverse_root(correlation))
     codes = (values[:, :, None] >= cuts[None]).sum(2, dtype=jnp.int32)
@@ -66,10 +67,10 @@ def discrete_normal(key: Any, n: int, correlation: Any, knots: Any) -> Array:
     """
     dtype = jnp.result_type(float) if on_host(correlation, knots) else float_type(correlation, knots)
     arrays = together(_model(correlation, knots)[:2], dtype)
-    return _draw(read_key(key), *arrays, n=whole(n, "n"))
+    return _draw(read_key(key), *arrays, whole(n, "n"))
 
 
-@compiled("sizes")
+@compiled
 def _cells(correlation: Array, cuts: Array, sizes: tuple[int, ...]) -> Array:
     """The Burt table of probabilities, from Plackett's integral for the bivariate normal distribution."""
     m, width = len(sizes), cuts.shape[1] + 1
@@ -77,7 +78,7 @@ def _cells(correlation: Array, cuts: Array, sizes: tuple[int, ...]) -> Array:
     h, k, own = edges[:, :, None, None], edges[None, None], np.eye(m, dtype=bool)[:, None, :, None]
     end = jnp.arcsin(jnp.where(own, 0, jnp.clip(correlation, -1, 1)[:, None, :, None]))
 
-    def add_node(total: Array, node: Array) -> tuple[Array, None]:
+    def add_node(total: jax.Array, node: jax.Array) -> tuple[jax.Array, None]:
         angle = end * (1 - node[0] ** 4)  # nodes crowd at the end, where a high correlation makes it steep
         side = jnp.where(angle < 0, -1, 1).astype(end.dtype)
         exponent = (h - side * k) ** 2 / (2 * jnp.cos(angle) ** 2) + side * h * k / (1 + side * jnp.sin(angle))
@@ -103,9 +104,9 @@ def population_table(correlation: Any, knots: Any, *, total: float = 1.0) -> Tab
         array([0.5   , 0.    , 0.3333, 0.1667])
     """
     correlation, cuts, sizes = _model(correlation, knots)
-    moments = run(_cells, correlation, cuts, sizes=sizes) * checked_total(total)
+    moments = _cells(correlation, cuts, sizes) * checked_total(total)
     bases, coding, none = zip(*(coded_variable(j, size, None) for j, size in enumerate(sizes)))
-    return Table(moments, None, namespace(moments).zeros(sum(sizes), moments.dtype), none, Layout(bases), coding)
+    return Table(moments, None, xp.zeros_like(moments[0, 1:]), none, Layout(bases), coding)
 
 
 def study(

@@ -21,11 +21,11 @@ except ImportError as error:
 
 from jaxgifi.frames.columns import Frame, is_pandas
 from jaxgifi.frames.learning import levels_by_name
+from jaxgifi.frames.levels import Levels
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.mca import mca
 from jaxgifi.methods.mcca import mcca
 from jaxgifi.methods.scaling import morals, princals
-from jaxgifi.tables.levels import Levels
 
 __all__ = ["CCA", "MCA", "MCCA", "Morals", "Princals"]
 

@@ -1,6 +1,7 @@
 """The package as a whole: its layers, its import and its documentation."""
 
 import ast
+import graphlib
 import inspect
 import re
 import subprocess
@@ -11,22 +12,46 @@ import pytest
 import jaxgifi as jg
 from tests.data import ROOT
 
-LAYERS = ["linalg", "tables", "solvers", "frames", "methods"]
+LAYERS = ["linalg", "runtime", "tables", "solvers", "frames", "results", "methods"]
+
+
+def imports():
+    """For each module of the package, those of the package that it imports."""
+    paths = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in (ROOT / "jaxgifi").rglob("*.py")}
+    found = {}
+    for name, path in paths.items():
+        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        assert not [node for node in nodes if "._src" in node.module], path
+        found[name] = {m for n in nodes for m in (n.module, *(f"{n.module}.{a.name}" for a in n.names)) if m in paths}
+    return found
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_imports_only_from_those_above_it(layer):
-    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({"solvers"} if layer == "frames" else set())
-    for path in (ROOT / "jaxgifi" / layer).glob("*.py"):
-        modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-        assert {m.split(".")[1] for m in modules if m.startswith("jaxgifi")} <= allowed, path
-        assert not [m for m in modules if "._src" in m], path
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({"solvers"} if layer in ("frames", "results") else set())
+    for name, used in imports().items():
+        assert name.split(".")[1] != layer or {m.split(".")[1] for m in used} <= allowed, name
+
+
+def test_no_imports_run_in_a_circle():
+    graph = imports()
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_solvers_know_no_host_and_no_missing_value_mode():
+    for path in (ROOT / "jaxgifi/solvers").glob("*.py"):
+        assert not re.search(r"on_host|traced\(|known\(|passive|[lL]ayout", path.read_text()), path
+
+
+def test_only_results_read_their_private_fields():
+    for path in (ROOT / "jaxgifi").rglob("*.py"):
+        assert path.parent.name == "results" or not re.search(r"(fit|result_|own)\._[a-z]", path.read_text()), path
 
 
 def test_import_is_light_and_a_missing_extra_says_what_to_install():
     script = """
 import sys, jaxgifi, jax, pytest
-assert not {"pandas", "optax", "matplotlib", "sklearn"} & set(sys.modules)
+assert not {"pandas", "optax", "scipy", "tqdm", "matplotlib", "sklearn"} & set(sys.modules)
 jax.config.update("jax_num_cpu_devices", 2)  # raises once a backend has started
 sys.modules.update({"matplotlib": None, "sklearn": None, "sklearn.base": None})
 for extra in ("plot", "sklearn"):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxgifi as jg
-from jaxgifi import storage
+from jaxgifi.storage import files
 from tests.data import BLANKED, ROOT, SURVEY, THREE, T, close
 
 SAVED = ROOT / "tests/saved/version1"
@@ -65,7 +65,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
         file.write(b"half")
         raise OSError("No space left")
 
-    monkeypatch.setattr(storage, "write", full_disk)
+    monkeypatch.setattr(files, "write", full_disk)
     with pytest.raises(OSError, match="No space"):
         jg.save(tmp_path / "fit", jg.burt(SURVEY))
     assert jg.load(tmp_path / "fit").total == 8 and len(list(tmp_path.iterdir())) == 1
@@ -78,6 +78,6 @@ def test_bad_files(tmp_path):
         with pytest.raises(ValueError, match="not a jaxgifi file, or is truncated"):
             jg.load(path)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("jaxgifi.json", json.dumps({"format": "jaxgifi", "version": 2}))
+        archive.writestr("jaxgifi.json", json.dumps({"format": "jaxgifi", "version": 3}))
     with pytest.raises(ValueError, match="newer"):
         jg.load(path)

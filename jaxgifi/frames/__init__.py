@@ -1,1 +1,1 @@
-"""From DataFrames, dicts and arrays to coded rows, and back to labelled output. Knows no solver."""
+"""From DataFrames, dicts and arrays to coded rows and labelled tables. Knows no solver."""

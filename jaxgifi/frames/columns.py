@@ -13,8 +13,9 @@ import jax
 import narwhals as nw
 import numpy as np
 
-from jaxgifi.tables.coding import listed
-from jaxgifi.tables.placement import AnyArray, namespace, traced
+from jaxgifi.linalg.arrays import Array, is_float, xp
+from jaxgifi.runtime.failure import listed
+from jaxgifi.runtime.placement import traced
 
 
 def plain(label: Any, column: Hashable) -> Hashable:
@@ -50,7 +51,7 @@ class Column:
     def __init__(
         self,
         name: Hashable,
-        values: AnyArray,
+        values: Array,
         labels: Sequence[Any] | None = None,
         *,
         ordered: bool = False,
@@ -63,7 +64,7 @@ class Column:
     def factors(self) -> tuple[np.ndarray, list[Hashable]]:
         """Codes, and the labels that they point to. A label need not occur, and None is missing."""
         if self.labels is not None:
-            return self.values, self.labels
+            return np.asarray(self.values), self.labels
         if traced(self.values):
             raise TypeError(
                 f"The categories of column {self.name!r} cannot be found under a trace. Pass codes 0..k-1 "
@@ -86,11 +87,10 @@ class Column:
         return not self.categorical and all(label is None or type(label) in (int, float) for label in self.labels)
 
     @cached_property
-    def gaps(self) -> AnyArray | None:
+    def gaps(self) -> Array | None:
         """Which cells (n,) are missing; None if it is known that none is."""
-        xp = namespace(self.values)
         if self.labels is None:
-            found = xp.isnan(self.values) if xp.issubdtype(self.values.dtype, xp.floating) else None
+            found = xp.isnan(self.values) if is_float(self.values) else None
         elif None in self.labels:
             found = np.array([label is None for label in self.labels] + [True])[self.values]
         else:
@@ -100,10 +100,10 @@ class Column:
     @property
     def may_have_gaps(self) -> bool:
         """Whether it has missing cells, or is JAX floats, whose NaN a trace would hide."""
-        floats = isinstance(self.values, jax.Array) and jax.numpy.issubdtype(self.values.dtype, jax.numpy.floating)
+        floats = isinstance(self.values, jax.Array) and is_float(self.values)
         return floats or self.gaps is not None
 
-    def seen(self, keep: AnyArray | None) -> list[Hashable]:
+    def seen(self, keep: Array | None) -> list[Hashable]:
         """The labels that occur in the rows to keep."""
         codes, labels = self.factors
         codes = codes if keep is None or traced(keep) else codes[np.asarray(keep)]
@@ -128,7 +128,11 @@ def _from_array(name: Hashable, values: Any) -> Column:
     if np.ma.isMaskedArray(values):
         values = np.array(values.tolist(), object)  # masked cells become None
     if values.dtype.kind == "b":
-        return Column(name, values.astype(np.int8)) if traced(values) else Column(name, np.int8(values), [False, True])
+        return (
+            Column(name, values.astype(np.int8))
+            if traced(values)
+            else Column(name, np.asarray(values, np.int8), [False, True])
+        )
     if values.dtype.kind in "iuf" or (isinstance(values, jax.Array) and values.dtype.kind != "c"):
         return Column(name, values)
     return _factorized(name, values)

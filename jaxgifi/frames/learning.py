@@ -5,14 +5,17 @@ import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxgifi.frames.columns import Column, plain
+from jaxgifi.frames.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, as_level
+from jaxgifi.frames.variables import Variable, as_number, in_order
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.runtime.failure import known, listed
+from jaxgifi.runtime.placement import float_type, on_host, together, traced
 from jaxgifi.tables import splines
-from jaxgifi.tables.coding import Variable, as_number, in_order, listed
 from jaxgifi.tables.layout import Basis
-from jaxgifi.tables.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, as_level
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, on_host, traced
 
 Default = Literal["categories", "mixed", "scaling", "supplementary"]
 """The rule for a column with no level: all are categories; fractions are numeric; the rule of optimal
@@ -25,7 +28,7 @@ MOST_ORDINAL = 100
 class Learned(NamedTuple):
     basis: Basis
     variable: Variable
-    knots: AnyArray | None = None
+    knots: Array | None = None
 
 
 def levels_by_name(
@@ -44,7 +47,7 @@ def levels_by_name(
     return {name: as_level(levels, name) for name in names}
 
 
-def default_level(column: Column, default: Default, keep: AnyArray | None) -> Level | None:
+def default_level(column: Column, default: Default, keep: Array | None) -> Level | None:
     """None stands for categories with no more said."""
     if default == "categories" or (default != "scaling" and not column.numeric):
         return None
@@ -63,7 +66,7 @@ def default_level(column: Column, default: Default, keep: AnyArray | None) -> Le
     return Numeric() if fractions or (default == "supplementary" and len(labels) > 25) else None
 
 
-def numbers_of(column: Column, order: Sequence[Hashable] | None) -> AnyArray:
+def numbers_of(column: Column, order: Sequence[Hashable] | None) -> Array:
     """The column as floats (n,): its numbers, or the places of its words in `order`."""
     if column.labels is None:
         values = column.values
@@ -79,23 +82,20 @@ def numbers_of(column: Column, order: Sequence[Hashable] | None) -> AnyArray:
                 "(mind a decimal comma), or make it an ordered categorical or a nominal variable."
             )
         values = np.array([*found, np.nan], np.float64)[column.values]
-    xp = namespace(values)
-    values = values.astype(float_type(values)) if xp is not np else np.asarray(values, np.float64)
+    values = xp.asarray(values, dtype=float_type(values))
     if known(infinite := xp.isinf(values)):
         raise ValueError(f"Column {column.name!r} is infinite in row {int(xp.argmax(infinite))}.")
     return values
 
 
-def _knots(
-    name: Hashable, x: AnyArray, level: Spline, weights: AnyArray | None, keep: AnyArray | None, whole: bool
-) -> AnyArray:
+def _knots(name: Hashable, x: Array, level: Spline, weights: Array | None, keep: Array | None, whole: bool) -> Array:
     """The bounds and interior knots. `whole` is false for a batch, which need not span the knots."""
     everything = (x, level.knots, level.bounds, keep, weights if np.ndim(level.knots) == 0 else None)
-    xp, dtype = namespace(everything), float_type(everything)
-    x = xp.asarray(x, dtype=dtype)
+    dtype = float_type(everything)
+    x = together((xp.asarray(x, dtype=dtype), jax.tree.leaves(everything)))[0]
     used = ~xp.isnan(x) if keep is None else ~xp.isnan(x) & keep
     if weights is not None and on_host(weights):
-        used &= weights > 0
+        used = used & (weights > 0)
     least, most = xp.where(used, x, np.inf).min(), xp.where(used, x, -np.inf).max()
     low, high = (least, most) if level.bounds is None else (xp.asarray(b, dtype=dtype) for b in level.bounds)
     if known((least < low) | (most > high)):
@@ -109,7 +109,7 @@ def _knots(
         inner = splines.quantiles(xp.where(used, x, most), counts, level.knots)
         inner = splines.without_repeats(inner, least, ends[1] if level.degree == 0 else most)
         inner = xp.where(inner >= most, ends[1], inner) if level.degree else inner
-        inner = inner[inner < ends[1]] if xp is np else inner
+        inner = inner[inner < ends[1]] if on_host(inner) else inner
     else:
         inner = xp.asarray(level.knots, dtype=dtype)
         outside = (inner <= low) | ((inner >= high) if level.degree else (inner > high))
@@ -123,7 +123,7 @@ def _knots(
     return xp.where((least < low) | (most > high), np.nan, knots)
 
 
-def _categories(column: Column, level: Level | None, keep: AnyArray | None) -> Variable:
+def _categories(column: Column, level: Level | None, keep: Array | None) -> Variable:
     name, seen = column.name, column.seen(keep)
     order = tuple(label for label in column.labels or () if label is not None) if column.ordered else None
     variable = Variable(name, (), "numbers" if column.numeric else "labels")
@@ -145,7 +145,7 @@ def _categories(column: Column, level: Level | None, keep: AnyArray | None) -> V
 
 
 def learn(
-    column: Column, level: Level | None, weights: AnyArray | None, keep: AnyArray | None, whole: bool = True
+    column: Column, level: Level | None, weights: Array | None, keep: Array | None, whole: bool = True
 ) -> Learned:
     """The coding of a column, as yet with no room for missing cells."""
     if not isinstance(level, Numeric | Spline):

@@ -7,11 +7,12 @@ import jax
 import narwhals as nw
 import numpy as np
 
-from jaxgifi.frames.checks import check_alignment, check_name
 from jaxgifi.frames.columns import Frame, is_pandas, read_column, unmasked
 from jaxgifi.frames.learning import numbers_of
-from jaxgifi.tables.coding import Coding, Variable
-from jaxgifi.tables.placement import AnyArray, known, namespace
+from jaxgifi.frames.suspects import check_alignment, check_name
+from jaxgifi.frames.variables import Coding, Variable
+from jaxgifi.linalg.arrays import Array, is_float, xp
+from jaxgifi.runtime.failure import known
 from jaxgifi.tables.rows import Rows
 
 
@@ -27,7 +28,7 @@ def is_sets(data: Any) -> bool:
     )
 
 
-def _from_array(data: Any, number: Hashable) -> AnyArray:
+def _from_array(data: Any, number: Hashable) -> Array:
     array = data if isinstance(data, jax.Array) else np.asarray(unmasked(data))
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or 0 in array.shape:
@@ -37,7 +38,7 @@ def _from_array(data: Any, number: Hashable) -> AnyArray:
     return np.stack([numbers_of(read_column(j, column), None) for j, column in enumerate(array.T)], axis=1)
 
 
-def _from_frame(frame: Frame, names: Sequence[Hashable], number: Hashable) -> AnyArray:
+def _from_frame(frame: Frame, names: Sequence[Hashable], number: Hashable) -> Array:
     for name in names:
         check_name(name)
     whole = is_pandas(frame.native, "DataFrame") and names == frame.names
@@ -48,10 +49,10 @@ def _from_frame(frame: Frame, names: Sequence[Hashable], number: Hashable) -> An
             f"Column {words[0]!r} of set {number} is categorical. Pass one DataFrame with sets= and levels=."
         )
     columns = [numbers_of(frame[name], None) for name in names]
-    return namespace(columns).stack(columns, axis=1)
+    return xp.stack(columns, axis=1)
 
 
-def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> tuple[AnyArray, Variable]:
+def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> tuple[Array, Variable]:
     """One set (n, k). Named columns are put in the order that `fitted` has."""
     series = nw.from_native(data, series_only=True, pass_through=True)
     if isinstance(series, nw.Series):
@@ -65,9 +66,8 @@ def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> 
         variable = Variable(number, tuple(range(array.shape[1])), "matrix")
     if fitted is not None and array.shape[1] != len(fitted.labels):
         raise ValueError(f"Set {number} has {array.shape[1]} columns, but had {len(fitted.labels)} in the fit.")
-    if namespace(array) is np:
-        return np.asarray(array, np.float64), variable
-    return array if jax.numpy.issubdtype(array.dtype, jax.numpy.floating) else array.astype(float), variable
+    kept = isinstance(array, jax.Array) and is_float(array)
+    return array if kept else xp.asarray(array, dtype=float), variable
 
 
 def read_matrices(sets: Sequence[Any], fitted: Coding | None = None) -> tuple[Rows, Coding]:
@@ -87,7 +87,7 @@ def read_matrices(sets: Sequence[Any], fitted: Coding | None = None) -> tuple[Ro
 
 def check_finite(rows: Rows, coding: Coding) -> None:
     for x, variable in zip(rows.numbers, coding):
-        if known(bad := ~namespace(x).isfinite(x)):
+        if known(bad := ~xp.isfinite(x)):
             row, column = np.argwhere(np.asarray(bad))[0]
             raise ValueError(
                 f"Set {variable.name} is NaN or infinite in row {row}, column {variable.labels[column]!r}. Drop or "

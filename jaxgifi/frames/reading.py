@@ -7,19 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgifi.frames import checks
 from jaxgifi.frames.columns import Column, Frame
 from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
 from jaxgifi.frames.learning import Default, Learned, default_level, learn, levels_by_name, numbers_of
+from jaxgifi.frames.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline
 from jaxgifi.frames.matrices import is_sets, read_matrices
-from jaxgifi.tables.coding import Coding, Variable, as_names, listed
-from jaxgifi.tables.layout import MAX_CATEGORIES, Basis, Layout
-from jaxgifi.tables.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, whole
-from jaxgifi.tables.merging import united
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, traced
+from jaxgifi.frames.new_rows import Encoder
+from jaxgifi.frames.suspects import check_alignment, check_columns, looks_measured, refuse_measurements
+from jaxgifi.frames.table import Table
+from jaxgifi.frames.uniting import united
+from jaxgifi.frames.variables import Coding, Variable, as_names
+from jaxgifi.frames.weights import Weights, check_total, read_weights
+from jaxgifi.linalg.arrays import Array, is_float, xp
+from jaxgifi.runtime.arguments import whole
+from jaxgifi.runtime.failure import known, listed, warn
+from jaxgifi.runtime.placement import float_type, on_host, traced
+from jaxgifi.tables.layout import MAX_CATEGORIES, Basis, Layout, check_width
 from jaxgifi.tables.rows import Knots, Rows, gaps
-from jaxgifi.tables.scoring import Encoder
-from jaxgifi.tables.table import Table, check_width
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,13 +88,12 @@ def _sizes(sizes: Any, names: Sequence[Hashable]) -> dict[Hashable, int]:
     return given
 
 
-def _missing_cells(frame: Frame, names: Sequence[Hashable], sizes: dict[Hashable, int]) -> AnyArray | None:
+def _missing_cells(frame: Frame, names: Sequence[Hashable], sizes: dict[Hashable, int]) -> Array | None:
     """Which cells (variables, n) are missing, or None if it is known that none is."""
     if frame.array is not None and frame.array.dtype.kind in "iuf" and len(sizes) == len(frame.names):
         cells = ~(frame.array >= 0).T[np.array(names)]
         return cells if traced(cells) or cells.any() else None
     found = [~(frame[n].values >= 0) if n in sizes and frame[n].labels is None else frame[n].gaps for n in names]
-    xp = namespace(found)
     if not any(cells is not None and (traced(cells) or cells.any()) for cells in found):
         return None
     return xp.stack([xp.zeros(frame.length, bool) if cells is None else cells for cells in found])
@@ -99,19 +102,17 @@ def _missing_cells(frame: Frame, names: Sequence[Hashable], sizes: dict[Hashable
 def _codes_as_numbers(frame: Frame, name: Hashable, size: int) -> Column:
     """Read a column of codes as numbers: negative is missing, and a code past its size infinite."""
     column = frame[name]
-    xp, x = namespace(column.values), column.values.astype(float_type(column.values))
+    x = column.values.astype(float_type(column.values))
     if column.labels is not None or known(x >= size):
         raise ValueError(f"Column {name!r} must hold the codes 0..{size - 1} that sizes= allows.")
     column.values = xp.where(x < 0, np.nan, xp.where(x >= size, np.inf, x))
     return column
 
 
-def _weighted(
-    rows: Rows, weights: AnyArray | None, keep: AnyArray | None, valid: Sequence[AnyArray | None] = ()
-) -> Rows:
+def _weighted(rows: Rows, weights: Array | None, keep: Array | None, valid: Sequence[Array | None] = ()) -> Rows:
     """The rows with their weights, which are 0 outside `keep`."""
-    xp, flags = namespace(rows, weights, keep), [flag for flag in valid if flag is not None]
-    if weights is not None and weights.dtype != bool and not xp.issubdtype(weights.dtype, xp.floating):
+    flags = [flag for flag in valid if flag is not None]
+    if weights is not None and weights.dtype != bool and not is_float(weights):
         weights = weights.astype(float_type(rows))
     if keep is not None:
         weights = keep if weights is None else xp.where(keep, weights, xp.zeros((), weights.dtype))
@@ -119,16 +120,16 @@ def _weighted(
 
 
 def _training_rows(
-    frame: Frame, rows: Rows, layout: Layout, coding: Coding, weights: checks.Weights, keep: AnyArray | None
+    frame: Frame, rows: Rows, layout: Layout, coding: Coding, weights: Weights, keep: Array | None
 ) -> Rows:
     """Encoded rows with their weights. A code past its size is an error, or under a trace makes its row invalid."""
-    xp, valid = namespace(rows), [weights.valid]
-    if len(rows.codes) and (xp is not np or rows.codes.min() == UNSEEN):
+    valid, host = [weights.valid], on_host(rows)
+    if len(rows.codes) and (not host or rows.codes.min() == UNSEEN):
         strange = rows.codes == UNSEEN if keep is None else (rows.codes == UNSEEN) & keep[None, :]
         report_unseen(frame, layout, coding, strange, "")
         rows = rows._replace(codes=xp.maximum(rows.codes, -1))
         valid.append(~strange.any(0) if traced(strange) else None)
-    if xp is not np:
+    if not host:
         valid += [~xp.isinf(x[:, 0]) for x in rows.numbers]
     return _weighted(rows, weights.values, keep, valid)
 
@@ -137,7 +138,7 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None) -> Coded:
     if options.levels is not None or options.sizes is not None or options.missing != "category":
         raise ValueError("levels=, sizes= and missing= are for one table of columns, not for a list of matrices.")
     rows, coding = read_matrices(data, None if earlier is None else earlier.coding)
-    weights = checks.read_weights(options.sample_weight, rows.length)
+    weights = read_weights(options.sample_weight, rows.length)
     if options.choose(range(len(coding))) != list(range(len(coding))):
         raise ValueError(f"sets must use each of the {len(coding)} matrices.")
     bases = tuple(Basis("numeric", len(v.labels), active=v.name not in options.supplementary) for v in coding)
@@ -145,19 +146,19 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None) -> Coded:
     return Coded(_weighted(rows, weights.values, None, [weights.valid]), (None,) * len(coding), layout, coding)
 
 
-def _weights(frame: Frame, given: Any) -> checks.Weights:
-    return checks.read_weights(numbers_of(frame[given], None) if isinstance(given, str) else given, frame.length)
+def _weights(frame: Frame, given: Any) -> Weights:
+    return read_weights(numbers_of(frame[given], None) if isinstance(given, str) else given, frame.length)
 
 
-def _rows_to_keep(cells: AnyArray, names: Sequence[Hashable], options: Options, whole: bool) -> AnyArray:
+def _rows_to_keep(cells: Array, names: Sequence[Hashable], options: Options, whole: bool) -> Array:
     """Which rows (n,) count, given the missing cells (variables, n). It reports what is left out."""
     keep = usable(cells, [j for j, name in enumerate(names) if name not in options.supplementary], options.missing)
-    if whole and known(empty := cells.all(1)):
+    if whole and known(empty := xp.all(cells, axis=1)):
         raise ValueError(f"Column {listed(n for n, e in zip(names, empty) if e)} is entirely empty. Drop it.")
     if whole and known(~keep.any()):
         raise ValueError("No row is left once those with missing cells are dropped. Choose another missing=.")
     if options.missing != "drop" and known(~keep):
-        checks.warn(f"{int((~keep).sum())} rows are entirely empty and are left out, from row {int(keep.argmin())}.")
+        warn(f"{int((~keep).sum())} rows are entirely empty and are left out, from row {int(keep.argmin())}.")
     return keep
 
 
@@ -180,16 +181,16 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
     if not options.center:
         raise ValueError("center=False is for a list of matrices, not for one table of columns.")
     frame, given = Frame(data), options.sample_weight
-    checks.check_alignment([data, given, *(data.values() if isinstance(data, dict) else ())])
+    check_alignment([data, given, *(data.values() if isinstance(data, dict) else ())])
     weights = _weights(frame, given)
     if whole and weights.values is not None:
-        checks.check_total(weights.values.max())
+        check_total(weights.values.max())
     among = [name for name in frame.names if not (isinstance(given, str) and name == given)]
     names, sizes = options.choose(among), _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
     cells = _missing_cells(frame, names, sizes)
     keep = None if cells is None else _rows_to_keep(cells, names, options, whole)
-    has_gaps = np.zeros(len(names), bool) if cells is None or keep is None else (cells & keep[None, :]).any(1)
+    has_gaps = np.zeros(len(names), bool) if cells is None or keep is None else xp.any(cells & keep[None, :], axis=1)
 
     learned, suspects = [], {}
     before = {} if earlier is None else dict(zip(earlier.names, zip(earlier.layout.bases, earlier.coding)))
@@ -205,7 +206,7 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
             level = level or default_level(column, options.default if active else "supplementary", keep)
             basis, variable, knots = learn(column, level, weights.values, keep, whole)
             variable = dataclasses.replace(variable, source="codes") if name in sizes else variable
-            if level is None and whole and checks.looks_measured(variable.labels, frame.length, column.numeric):
+            if level is None and whole and looks_measured(variable.labels, frame.length, column.numeric):
                 suspects[name] = len(variable.labels)
         traceable = frame.on_device and (name in sizes or frame[name].may_have_gaps)
         gapped = not traced(has_gaps) and bool(has_gaps[j])
@@ -215,10 +216,10 @@ def read(data: Any, options: Options, earlier: Table | None = None, whole: bool 
         if name in before:
             basis, variable = united(*before[name], basis, variable)
         learned.append(Learned(basis, variable, knots))
-    checks.refuse_measurements(suspects)
+    refuse_measurements(suspects)
     bases, coding, all_knots = zip(*learned)
     if whole:
-        checks.check_columns(coding)
+        check_columns(coding)
     layout = Layout(bases, options.missing)
     rows = _training_rows(frame, encode(frame, layout, coding, all_knots), layout, coding, weights, keep)
     return Coded(rows, all_knots, layout, coding)
@@ -229,7 +230,7 @@ def reread(data: Any, encoder: Encoder, sample_weight: Any) -> Rows:
     layout, coding = encoder.layout, encoder.coding
     if layout.matrices:
         rows = read_matrices(data, coding)[0]
-        return _weighted(rows, checks.read_weights(sample_weight, rows.length).values, None)
+        return _weighted(rows, read_weights(sample_weight, rows.length).values, None)
     frame = Frame(data)
     rows = encode(frame, layout, coding, encoder.knots)
     keep = usable(gaps(layout, rows), layout.active, layout.missing)

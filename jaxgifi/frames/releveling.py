@@ -9,15 +9,17 @@ import numpy as np
 from jaxgifi.frames.columns import Column
 from jaxgifi.frames.encoding import encode
 from jaxgifi.frames.learning import default_level, learn, levels_by_name
+from jaxgifi.frames.levels import Level, Numeric, Ordinal, Spline
 from jaxgifi.frames.reading import Options, coded_variable
+from jaxgifi.frames.table import Table, labelled
+from jaxgifi.frames.uniting import rearranged
+from jaxgifi.frames.variables import Variable
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
-from jaxgifi.tables.coding import Variable
+from jaxgifi.runtime.placement import together, traced
 from jaxgifi.tables.layout import Basis, Layout
-from jaxgifi.tables.levels import Level, Numeric, Ordinal, Spline
-from jaxgifi.tables.merging import mapped, pooled, rearranged
-from jaxgifi.tables.placement import AnyArray, namespace, together, traced
+from jaxgifi.tables.merging import mapped, pooled
 from jaxgifi.tables.rows import dense_columns, indicators
-from jaxgifi.tables.table import Table
 
 
 class _Change(NamedTuple):
@@ -25,16 +27,16 @@ class _Change(NamedTuple):
 
     basis: Basis
     variable: Variable
-    knots: AnyArray = None
-    matrix: AnyArray = None
-    origin: AnyArray = None
+    knots: Array | None = None
+    matrix: Array | None = None
+    origin: Array | None = None
 
 
-def _same_columns(basis: Basis, variable: Variable, knots: AnyArray, level: Level | None) -> _Change:
+def _same_columns(basis: Basis, variable: Variable, knots: Array | None, level: Level | None) -> _Change:
     """Numbers and splines cannot be coded again, but a spline can become monotone or free."""
     if isinstance(level, Spline) and level.degree == basis.degree:
         comparable = np.ndim(level.knots) and not traced(knots, level.knots)
-        if comparable and not np.array_equal(np.float32(level.knots), np.float32(knots[1:-1])):
+        if comparable and knots is not None and not np.array_equal(np.float32(level.knots), np.float32(knots[1:-1])):
             raise ValueError(f"Column {variable.name!r} has other knots in this table. Give levels= to burt.")
         variable = dataclasses.replace(variable, level="monotone" if level.monotone else "spline")
     elif level is not None and not (isinstance(level, Numeric) and basis.kind == "numeric"):
@@ -99,13 +101,13 @@ def relevel(table: Table, options: Options) -> Table:
         (basis, change.variable) if change.matrix is None else (layout.bases[j], table.coding[j])
         for basis, change, j in zip(bases, changes, map(position.__getitem__, names))
     ]
-    table = rearranged(table, layout.with_bases(pair[0] for pair in kept), tuple(pair[1] for pair in kept))
+    bases_kept, coding = layout.with_bases(pair[0] for pair in kept), tuple(pair[1] for pair in kept)
+    table = labelled(rearranged(table, table.coding, bases_kept, coding), coding)
     if all(change.matrix is None for change in changes):
         return table
-    xp = namespace(table)
     parts = [(slice(block[0], block[-1] + 1), change) for block, change in zip(table.layout.blocks, changes)]
 
-    def formed(matrix: AnyArray) -> AnyArray:
+    def formed(matrix: Array) -> Array:
         return xp.concatenate(
             [matrix[at] if c.matrix is None else c.matrix @ matrix[at] for at, c in parts] + [matrix[-1:]]
         )

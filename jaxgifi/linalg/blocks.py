@@ -4,10 +4,9 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from jaxgifi.linalg.arrays import Array, added, xp
 
 Blocks = tuple[tuple[int, ...], ...]
 """Disjoint groups of indices. They need not be contiguous, nor cover every index."""
@@ -20,6 +19,11 @@ def consecutive(sizes: Sequence[int]) -> Blocks:
     """The blocks 0..k_1-1, k_1..k_1+k_2-1, and so on."""
     ends = itertools.accumulate(sizes)
     return tuple(tuple(range(end - size, end)) for size, end in zip(sizes, ends))
+
+
+def directions(widths: tuple[int, ...]) -> np.ndarray:
+    """The number of each index within its block, for consecutive blocks of these widths."""
+    return np.concatenate([np.arange(width, dtype=np.int32) for width in widths])
 
 
 def padded(blocks: Sequence[Sequence[int]], fill: int) -> np.ndarray:
@@ -38,37 +42,55 @@ def owners(blocks: Blocks, size: int) -> np.ndarray:
     return owner
 
 
-def take(array: Array, *index: Array | np.ndarray) -> Array:
+def places(chosen: np.ndarray, size: int) -> np.ndarray:
+    """The place (size,) of each index among the `chosen`, and past their end for the others: `take` undoes a choice."""
+    place = np.full(size, len(chosen), np.int32)
+    place[chosen] = np.arange(len(chosen))
+    return place
+
+
+def take(array: Array, *index: np.ndarray) -> Array:
     """`array[index]`, with 0 for padding: any index past the end."""
-    return array.at[index].get(mode="fill", fill_value=0)
+    inside = np.logical_and.reduce(np.broadcast_arrays(*(i < size for i, size in zip(index, array.shape))))
+    values = array[tuple(np.minimum(i, size - 1) for i, size in zip(index, array.shape))]
+    return (
+        values if inside.all() else xp.where(inside.reshape(inside.shape + (1,) * (array.ndim - len(index))), values, 0)
+    )
+
+
+def scattered(values: Array, rows: np.ndarray, columns: np.ndarray, size: int) -> Array:
+    """The matrix (size, size) with `values` at `rows` and `columns`. Padding, at `size`, is left out."""
+    return added(np.zeros((size + 1, size + 1), values.dtype), (rows, columns), values)[:-1, :-1]
 
 
 def block_diagonal(matrix: Array, blocks: Blocks) -> Array:
     """`matrix` with zeros outside its diagonal blocks."""
-    owner = jnp.asarray(owners(blocks, len(matrix)))
-    return jnp.where((owner[:, None] == owner[None, :]) & (owner < len(blocks))[:, None], matrix, 0)
+    owner = owners(blocks, len(matrix))
+    return xp.where((owner[:, None] == owner[None, :]) & (owner < len(blocks))[:, None], matrix, 0)
 
 
 def block_sums(array: Array, blocks: Blocks) -> Array:
     """The sum of each block's rows: (size, ...) to (blocks, ...)."""
     owner = owners(blocks, len(array))
     if len(array) * len(blocks) > 2**16:
-        return jax.ops.segment_sum(array, owner, len(blocks))
+        return added(np.zeros((len(blocks) + 1, *array.shape[1:]), array.dtype), owner, array)[:-1]
     member = np.arange(len(blocks))[:, None] == owner[None, :]  # a small product compiles faster than a scatter
-    return jnp.tensordot(member.astype(array.dtype), array, 1)
+    return xp.tensordot(member.astype(array.dtype), array, 1)
 
 
-def map_blocks(function: Callable[[Array], Array], matrix: Array, blocks: Blocks) -> Array:
-    """The block-diagonal matrix of `function` of each diagonal block, which arrives padded with zeros.
+def map_blocks(function: Callable[..., Array], matrix: Array, blocks: Blocks, *vectors: Array) -> Array:
+    """The block-diagonal matrix of `function` of the diagonal blocks, and of the blocks of any `vectors` (size,).
 
-    Blocks of like width share a batch, so one wide block does not pad all the narrow ones.
+    `function` gets batches (b, w, w) that are padded with zeros. Blocks of like width share a batch, so one wide
+    block does not pad all the narrow ones.
     """
     batches: dict[int, list[tuple[int, ...]]] = {}
     for block in blocks:
         batches.setdefault(max(len(block) - 1, 15).bit_length(), []).append(block)
-    result = jnp.zeros_like(matrix)
+    parts = []
     for batch in batches.values():
         index = padded(batch, len(matrix))
         rows, columns = index[:, :, None], index[:, None, :]
-        result = result.at[rows, columns].add(jax.vmap(function)(take(matrix, rows, columns)), mode="drop")
-    return result
+        values = function(take(matrix, rows, columns), *(take(vector, index) for vector in vectors))
+        parts.append(scattered(values, rows, columns, len(matrix)))
+    return sum(parts[1:], parts[0])

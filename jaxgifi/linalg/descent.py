@@ -1,12 +1,12 @@
-"""The loop that every iterative solver runs: monotone descent, with momentum and several starts."""
+"""The loop that every iterative solver runs: monotone descent, with momentum."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.precision import epsilon
 
 Objective = Callable[[Array], Array]
@@ -20,6 +20,17 @@ class Run(NamedTuple):
     history: Array
     iterations: Array
     converged: Array
+
+
+class Limits(NamedTuple):
+    """When a search stops. `room` is the length of its history, and at least `max_iter`."""
+
+    tol: Array
+    max_iter: Array | int
+    room: int
+
+    def fresh(self, like: Array) -> Run:
+        return Run(jnp.full(self.room, jnp.inf, like.dtype), jnp.int32(0), jnp.array(False))
 
 
 class _State(NamedTuple):
@@ -40,11 +51,10 @@ def descend(
     step: Callable[[Array, Array], Array],
     objective: Objective,
     start: Array,
-    tol: Array,
-    max_iter: int,
+    limits: Limits,
     safe: bool = True,
 ) -> tuple[Array, Run]:
-    """Repeat `step(point, rate)` until it moves no entry by more than `tol` times the rate.
+    """Repeat `step(point, rate)` until it moves no entry by more than the tolerance times the rate.
 
     `step` must return a feasible point from any point near the feasible set. It is taken from a
     point extrapolated by Nesterov's rule. If that raises the objective the result is discarded and
@@ -62,8 +72,8 @@ def descend(
         velocity = candidate - state.point
         aligned = (velocity * (candidate - ahead)).sum() > 0
         change = jnp.abs(candidate - ahead).max()
-        settled = change <= tol * state.rate
-        history = history.at[done].set(jnp.where(better, jnp.minimum(value, before), before))
+        settled = change <= limits.tol * state.rate
+        history = jnp.asarray(history).at[done].set(jnp.where(better, jnp.minimum(value, before), before))
         return _State(
             point=jnp.where(better, candidate, state.point),
             velocity=jnp.where(better, velocity, 0),
@@ -74,18 +84,8 @@ def descend(
 
     def going(state: _State) -> Array:
         sound = (state.rate > 1e-9) & jnp.isfinite(state.point).all()
-        return sound & ~state.run.converged & (state.run.iterations < max_iter)
+        return sound & ~state.run.converged & (state.run.iterations < limits.max_iter)
 
-    run = Run(jnp.full(max_iter, jnp.inf, start.dtype), jnp.int32(0), jnp.array(False))
     zero = jnp.zeros((), start.dtype)
-    end = lax.while_loop(going, advance, _State(start, jnp.zeros_like(start), zero, zero + 1, run))
+    end = lax.while_loop(going, advance, _State(start, jnp.zeros_like(start), zero, zero + 1, limits.fresh(start)))
     return end.point, finished(end.run)
-
-
-def best_of(search: Callable[[Array], tuple[Array, Run]], starts: Array) -> tuple[Array, Run]:
-    """Search from all `starts` (s, ...) at once and keep the first that ends lowest, up to rounding."""
-    points, runs = jax.vmap(search)(starts)
-    ends = jnp.nan_to_num(runs.history[:, -1], nan=jnp.inf)
-    lowest = ends <= ends.min() + epsilon(ends) ** 0.75 * (1 + jnp.abs(ends.min()))
-    winner = jnp.argmax(jnp.where(lowest, jnp.where(runs.converged, 2, 1), 0))
-    return jax.tree.map(lambda leaf: leaf[winner], (points, runs))

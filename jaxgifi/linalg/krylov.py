@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
+from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.rotations import orthonormalize
 from jaxgifi.linalg.spectral import eigh
 

@@ -5,65 +5,59 @@ do not rotate tied vectors into each other. That is the exact derivative of anyt
 on tied vectors through their span alone, and a finite one for everything else.
 """
 
-import functools
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
+from jaxgifi.linalg.arrays import Array, la, with_derivative, xp
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt, precise
 
 
 def _inverse_gaps(values: Array, count: int) -> Array:
     """1 / (values[s] - values[i]) at (i, s) for s < count, and 0 at a tie."""
-    tie = epsilon(values) ** 0.6 * jnp.abs(values).max()
-    return inverse(values[None, :count] - values[:, None], tie)
+    tie = epsilon(values) ** 0.6 * xp.abs(values).max(-1)[..., None, None]
+    return inverse(values[..., None, :count] - values[..., :, None], tie)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def eigh(matrix: Array, count: int) -> tuple[Array, Array]:
-    """All eigenvalues (k,) of a symmetric matrix, descending, and its first eigenvectors (k, count)."""
-    values, vectors = jnp.linalg.eigh(matrix)
-    return values[::-1], vectors[:, ::-1][:, :count]
-
-
-@eigh.defjvp
 @precise
 def _eigh_jvp(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    values, vectors = eigh(primals[0], len(primals[0]))
-    change = (tangents[0] + tangents[0].T) / 2
-    kept = vectors[:, :count]
-    d_values = (vectors * (change @ vectors)).sum(0)
-    d_kept = vectors @ (_inverse_gaps(values, count) * (vectors.T @ (change @ kept)))
+    values, vectors = eigh(primals[0], primals[0].shape[-1])
+    change = (tangents[0] + tangents[0].mT) / 2
+    kept = vectors[..., :count]
+    d_values = (vectors * (change @ vectors)).sum(-2)
+    d_kept = vectors @ (_inverse_gaps(values, count) * (vectors.mT @ (change @ kept)))
     return (values, kept), (d_values, d_kept)
 
 
-@jax.custom_jvp
-def svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """The thin decomposition U (a, r), s (r,), V (b, r) with matrix = U diag(s) V'."""
-    left, values, right = jnp.linalg.svd(matrix, full_matrices=False)
-    return left, values, right.T
+@with_derivative(_eigh_jvp, static=(1,))
+def eigh(matrix: Array, count: int) -> tuple[Array, Array]:
+    """All eigenvalues (..., k) of a symmetric matrix, descending, and its first eigenvectors (..., k, count)."""
+    values, vectors = la.eigh(matrix)
+    return values[..., ::-1], vectors[..., ::-1][..., :count]
 
 
-@svd.defjvp
 @precise
 def _svd_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     left, values, right = svd(primals[0])
-    change, zero = tangents[0], epsilon(values) ** 0.6 * values[0]
-    inner = left.T @ change @ right
-    together = _inverse_gaps(values, len(values)) * (inner + inner.T) / 2
-    apart = inverse(values[None, :] + values[:, None], zero) * (inner - inner.T) / 2
-    over = inverse(values, zero)[None, :]
+    change, zero = tangents[0], epsilon(values) ** 0.6 * values[..., :1, None]
+    inner = left.mT @ change @ right
+    together = _inverse_gaps(values, values.shape[-1]) * (inner + inner.mT) / 2
+    apart = inverse(values[..., None, :] + values[..., :, None], zero) * (inner - inner.mT) / 2
+    over = inverse(values[..., None, :], zero)
     d_left = left @ (together + apart) + (change @ right - left @ inner) * over
-    d_right = right @ (together - apart) + (change.T @ left - right @ inner.T) * over
-    return (left, values, right), (d_left, jnp.diag(inner), d_right)
+    d_right = right @ (together - apart) + (change.mT @ left - right @ inner.mT) * over
+    return (left, values, right), (d_left, la.diagonal(inner), d_right)
+
+
+@with_derivative(_svd_jvp)
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin decomposition U (..., a, r), s (..., r), V (..., b, r) with matrix = U diag(s) V'."""
+    left, values, right = la.svd(matrix, full_matrices=False)
+    return left, values, right.mT
 
 
 def polar(matrix: Array) -> Array:
     """The matrix with orthonormal columns that is nearest to `matrix`."""
     left, _, right = svd(matrix)
-    return left @ right.T
+    return left @ right.mT
 
 
 def _root_factors(matrix: Array) -> tuple[Array, Array]:
@@ -71,29 +65,28 @@ def _root_factors(matrix: Array) -> tuple[Array, Array]:
     return inverse_sqrt(values, 256 * epsilon(values) * values[0]), vectors
 
 
-@jax.custom_jvp
+@precise
+def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    roots, vectors = _root_factors(primals[0])
+    # The divided differences of x ** -0.5, in a form that has no gap in it.
+    slopes = -(xp.outer(roots, roots) ** 2) * inverse(roots[:, None] + roots[None, :])
+    change = vectors @ (slopes * (vectors.T @ tangents[0] @ vectors)) @ vectors.T
+    return inverse_root(primals[0]), change
+
+
+@with_derivative(_inverse_root_jvp)
 def inverse_root(matrix: Array) -> Array:
     """The symmetric inverse square root of a positive semidefinite matrix, 0 on its null space."""
     roots, vectors = _root_factors(matrix)
     return (vectors * roots[None, :]) @ vectors.T
 
 
-@inverse_root.defjvp
-@precise
-def _inverse_root_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    roots, vectors = _root_factors(primals[0])
-    # The divided differences of x ** -0.5, in a form that has no gap in it.
-    slopes = -(jnp.outer(roots, roots) ** 2) * inverse(roots[:, None] + roots[None, :])
-    change = vectors @ (slopes * (vectors.T @ tangents[0] @ vectors)) @ vectors.T
-    return inverse_root(primals[0]), change
-
-
 def signs(matrix: Array) -> Array:
-    """For each column, the sign (1, p) that makes its largest entry positive.
+    """For each column, the sign (..., 1, p) that makes its largest entry positive.
 
     Entries within a thousandth of the largest count as tied and the first of them decides, so
     that rounding cannot.
     """
-    size = jnp.abs(matrix)
-    first = jnp.argmax(size >= 0.999 * size.max(0, keepdims=True), axis=0, keepdims=True)
-    return jnp.where(jnp.take_along_axis(matrix, first, axis=0) < 0, -1, 1).astype(matrix.dtype)
+    size = xp.abs(matrix)
+    first = xp.argmax(size >= 0.999 * size.max(-2, keepdims=True), axis=-2, keepdims=True)
+    return xp.where(xp.take_along_axis(matrix, first, axis=-2) < 0, -1, 1).astype(matrix.dtype)

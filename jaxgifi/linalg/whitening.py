@@ -2,46 +2,49 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
+from jaxgifi.linalg.arrays import Array, la, with_derivative, xp
 from jaxgifi.linalg.blocks import Blocks, map_blocks
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt, precise
 
 
-@jax.custom_jvp
-def _whiten(matrix: Array) -> tuple[Array, Array]:
-    """T with T' matrix T = diag(1, .., 1, 0, .., 0), and the projector on the null space."""
-    values, vectors = jnp.linalg.eigh(matrix)
-    values, vectors = values[::-1], vectors[:, ::-1]
-    cut = 16 * len(matrix) ** 0.5 * epsilon(matrix) * jnp.maximum(values[0], 1)
-    null = jnp.where(values[None, :] <= cut, vectors, 0)
-    return vectors * inverse_sqrt(values, cut)[None, :], null @ null.T
-
-
-@_whiten.defjvp
 @precise
-def _whiten_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+def _whiten_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Any, Any]:
     # T is fixed only up to a rotation. Moving it with no rotation needs no gap between eigenvalues,
     # and gives the right derivatives, of every order, for whatever that rotation leaves unchanged.
-    whitener, null = _whiten(primals[0])
+    whitener, null = _whiten(*primals)
     moved = tangents[0] @ whitener
-    d_whitener = null @ moved @ (whitener.T @ whitener) - whitener @ (whitener.T @ moved) / 2
-    tilt = null @ moved @ whitener.T
-    return (whitener, null), (d_whitener, -tilt - tilt.T)
+    d_whitener = null @ moved @ (whitener.mT @ whitener) - whitener @ (whitener.mT @ moved) / 2
+    tilt = null @ moved @ whitener.mT
+    return (whitener, null), (d_whitener, -tilt - tilt.mT)
 
 
-def whiten(matrix: Array, scale: Array, blocks: Blocks) -> Array:
+@with_derivative(_whiten_jvp)
+def _whiten(matrix: Array, noise: Array) -> tuple[Array, Array]:
+    """T with T' matrix T = diag(1, .., 1, 0, .., 0), and the projector on the null space."""
+    values, vectors = la.eigh(matrix)
+    values, vectors = values[..., None, ::-1], vectors[..., ::-1]
+    cut = 16 * matrix.shape[-1] ** 0.5 * epsilon(matrix) * xp.maximum(values[..., :1], 1)
+    cut = cut + (noise[..., None] * vectors**2).sum(-2, keepdims=True)
+    null = xp.where(values <= cut, vectors, 0)
+    return vectors * inverse_sqrt(values, cut), null @ null.mT
+
+
+def whiten_whole(matrix: Array) -> Array:
+    """`whiten` of one block whose columns have the size 1."""
+    return _whiten(matrix, xp.zeros_like(matrix[0]))[0]
+
+
+def whiten(matrix: Array, scale: Array, blocks: Blocks, noise: Array | None = None) -> Array:
     """A block-diagonal T (k, k) that turns each diagonal block of `matrix` into an identity.
 
-    `scale` (k,) is the squared size of each column, against which rounding error is judged. A block
-    of rank r has r columns of T, followed by columns of zeros. Use T only in ways that a rotation
-    of those r columns would not change.
+    `scale` (k,) is the squared size of each column, against which rounding error is judged, and `noise` (k,) the
+    variance of any error that the column came with. A block of rank r has r columns of T, followed by columns of
+    zeros. Use T only in ways that a rotation of those r columns would not change.
     """
     unit = inverse_sqrt(scale)
-    scaled = matrix * jnp.outer(unit, unit)
-    return unit[:, None] * map_blocks(lambda block: _whiten(block)[0], scaled, blocks)
+    scaled = matrix * xp.outer(unit, unit)
+    noise = xp.zeros_like(unit) if noise is None else noise * unit**2
+    return unit[:, None] * map_blocks(lambda *block: _whiten(*block)[0], scaled, blocks, noise)
 
 
 def live(whitener: Array) -> Array:

@@ -1,15 +1,17 @@
 """Checking the arguments that several methods share."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence, Sized
+from collections.abc import Hashable, Sequence, Sized
 from typing import Any
 
 import jax
-import numpy as np
 
-from jaxgifi.tables.coding import listed
-from jaxgifi.tables.levels import whole
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace, traced
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.descent import Limits
+from jaxgifi.runtime.arguments import tolerance, whole
+from jaxgifi.runtime.failure import known, listed
+from jaxgifi.runtime.placement import traced
+from jaxgifi.tables.table import CrossProducts
 
 Sets = Sequence[Sequence[Hashable]] | None
 
@@ -39,10 +41,9 @@ def check_ndim(ndim: Any, most: Any, reason: str = "the number of non-trivial di
     return ndim
 
 
-def read_ridge(ridge: Any, sets: int) -> AnyArray:
+def read_ridge(ridge: Any, sets: int) -> Array:
     """One value (sets,) for each set."""
-    xp = namespace(ridge)
-    values = xp.asarray(ridge, dtype=float) if xp is np or isinstance(ridge, list | tuple) else ridge
+    values = xp.asarray(ridge, dtype=float) if not isinstance(ridge, jax.Array) else ridge
     if values.shape not in ((), (sets,)):
         raise ValueError(f"ridge must be one number, or one for each of the {sets} sets, not {ridge}.")
     if known(~((values >= 0) & (values <= 1))):
@@ -50,33 +51,6 @@ def read_ridge(ridge: Any, sets: int) -> AnyArray:
     return xp.broadcast_to(values + 0.0, (sets,))
 
 
-def tolerance(tol: Any, *arrays: Any) -> AnyArray:
-    """`tol`, or its default, and no less than the precision of the arrays allows."""
-    if not traced(tol) and tol is not None and (isinstance(tol, str) or not tol >= 0):
-        raise ValueError(f"tol must be a number that is not negative, but is {tol!r}.")
-    floor = 256 * float(np.finfo(float_type(*arrays)).eps)
-    return namespace(tol).maximum(1e-11 if tol is None else tol, floor)
-
-
-def read_key(key: Any) -> Any:
-    """A typed random key from a typed one, a legacy one or a seed."""
-    if isinstance(key, int | np.integer):
-        return jax.random.key(key)
-    dtype = getattr(key, "dtype", np.dtype(object))
-    if dtype == np.uint32:
-        return jax.random.wrap_key_data(key)
-    if not jax.numpy.issubdtype(dtype, jax.dtypes.prng_key):
-        raise TypeError(f"key must be a JAX random key, such as jax.random.key(0), or a whole number, not {key!r}.")
-    return key
-
-
-def closes_over_tracer(function: Callable[..., Any], what: str, example: Any) -> bool:
-    """Whether a user's function holds a traced value. Also checks that it returns one number."""
-    if not callable(function):
-        raise TypeError(f"{what} must be a function, not {function!r}.")
-    if getattr(function, "__module__", None) == "jaxgifi.criteria" and hasattr(function, "cache_info"):
-        raise TypeError(f"{function.__name__} makes a criterion. Call it: jg.criteria.{function.__name__}().")
-    closed = jax.make_jaxpr(function)(example)
-    if [aval.shape for aval in closed.out_avals] != [()]:
-        raise ValueError(f"{what} must return one number, but returns {closed.out_avals}.")
-    return traced(closed.consts)
+def read_limits(tol: Any, max_iter: Any, table: CrossProducts) -> Limits:
+    max_iter = whole(max_iter, "max_iter")
+    return Limits(tolerance(tol, table), max_iter, max_iter)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, consecutive
 from jaxgifi.methods.problem import Problem
-from jaxgifi.tables.coding import listed
-from jaxgifi.tables.levels import whole
-from jaxgifi.tables.placement import AnyArray, float_type, known, namespace
+from jaxgifi.runtime.arguments import whole
+from jaxgifi.runtime.failure import known, listed
+from jaxgifi.runtime.placement import float_type
 
 
 def additive_design(factors: Sequence[int], free: int = 0) -> np.ndarray:
@@ -43,14 +44,14 @@ def _by_name(design: Any, names: Sequence[Hashable]) -> list[Any]:
     return [design] * len(names)
 
 
-def joint_design(problem: Problem, design: Any, equal: bool) -> tuple[AnyArray | None, Blocks]:
+def joint_design(problem: Problem, design: Any, equal: bool) -> tuple[Array | None, Blocks]:
     """One matrix (K, r) for all variables, and each one's columns in it: a single block with `equal`.
 
     A constant is always in the span, since quantifications are centred, and missing cells stay free.
     """
     if design is None and not equal:
         return None, ()
-    layout, xp, dtype = problem.layout, namespace(design), float_type(design)
+    layout, dtype = problem.layout, float_type(design)
     names = [variable.name for variable in problem.coding]
     given = dict(zip(layout.active, _by_name(design, [names[j] for j in layout.active])))
     if equal:

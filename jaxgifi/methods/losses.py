@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.checks import read_weights
+from jaxgifi.frames.levels import Levels
 from jaxgifi.frames.matrices import check_finite, read_matrices
 from jaxgifi.frames.reading import Options
-from jaxgifi.linalg.precision import only_if, precise
+from jaxgifi.frames.weights import read_weights
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.precision import precise
 from jaxgifi.methods.arguments import Sets, check_ndim, read_ridge
 from jaxgifi.methods.problem import load, pose
+from jaxgifi.runtime.failure import only_if
+from jaxgifi.runtime.placement import on_host, together
 from jaxgifi.solvers import mcca as eigen
-from jaxgifi.tables.levels import Levels
-from jaxgifi.tables.placement import AnyArray, on_host, run_once, together
 
 
 def mcca_loss(
@@ -28,7 +30,7 @@ def mcca_loss(
     sample_weight: Any = None,
     missing: str = "category",
     center: bool = True,
-) -> AnyArray:
+) -> Array:
     """The minimum of the meet loss, ndim - sum(eigenvalues), cheap enough for every step of a training loop.
 
     It takes the arguments of `mcca`. Its gradient is finite at tied eigenvalues and for sets of low rank.
@@ -41,11 +43,11 @@ def mcca_loss(
     options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
     problem = pose(load(data, options, sets), sets, wide=True)
     ndim = check_ndim(ndim, problem.table.layout.freedom(problem.layout.active))
-    return run_once(eigen.mcca_loss, problem.table, read_ridge(ridge, len(problem.sets)), sets=problem.sets, ndim=ndim)
+    return eigen.mcca_loss(problem.moments, problem.model(ndim), read_ridge(ridge, len(problem.sets)))
 
 
 @precise
-def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sample_weight: Any = None) -> AnyArray:
+def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sample_weight: Any = None) -> Array:
     """The meet loss (1 / m) sum_j ||H - X_j Y_j||^2, with nothing centred or scaled for you.
 
     Its minimum over H'H = I is `mcca_loss`. Standard scores have H'H = n I, and give n times that.
@@ -69,6 +71,6 @@ def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sampl
     (*matrices, h), ys, row_weights = together((rows.numbers, arrays, row_weights))
     if [y.shape for y in ys] != (shapes := [(x.shape[1], h.shape[1]) for x in matrices]):
         raise ValueError(f"weights must have the shapes {shapes}, not {[y.shape for y in ys]}.")
-    squares: AnyArray = sum(((h - x @ y) ** 2).sum(1) for x, y in zip(matrices, ys)) / len(ys)
+    squares = xp.stack([((h - x @ y) ** 2).sum(1) for x, y in zip(matrices, ys)]).mean(0)
     loss = (squares if row_weights is None else squares * row_weights.astype(squares.dtype)).sum()
     return loss if valid is None else only_if(valid.all(), loss)

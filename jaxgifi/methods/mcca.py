@@ -1,65 +1,27 @@
 """Multiset canonical correlation analysis, and its orthogonal variant."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
+from jaxgifi.frames.levels import Levels
 from jaxgifi.frames.reading import Options
-from jaxgifi.methods import warnings
-from jaxgifi.methods.arguments import Sets, check_ndim, read_key, read_ridge, tolerance
-from jaxgifi.methods.fit import Fit, Spectral, run_fields
+from jaxgifi.linalg.arrays import xp
+from jaxgifi.methods import diagnostics
+from jaxgifi.methods.arguments import Sets, check_ndim, read_limits, read_ridge
 from jaxgifi.methods.problem import Problem, load, pose
+from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
+from jaxgifi.runtime.arguments import read_key, whole
+from jaxgifi.runtime.placement import on_host, traced
 from jaxgifi.solvers import mcca as eigen
-from jaxgifi.solvers import moments, orthogonal
-from jaxgifi.tables.levels import Levels, whole
-from jaxgifi.tables.placement import AnyArray, namespace, on_host, run, run_once, traced
-from jaxgifi.tables.table import pytree
-
-
-@pytree
-class SetFit(Fit):
-    """Dimensions that several sets share.
-
-    Attributes:
-        weights: One array (k_j, ndim) for each set, which turns its centred columns into its variates.
-        loadings: (K, ndim), the correlations of the columns with the object scores.
-        correlations: (ndim, m, m), between the sets' variates in each dimension.
-    """
-
-    weights: tuple[AnyArray, ...]
-    loadings: AnyArray
-    correlations: AnyArray
-
-    _tables: ClassVar = {"weights": "categories", "loadings": "categories"}
-    _headline: ClassVar = ("loadings",)
-
-
-@pytree
-class MCCA(SetFit, Spectral):
-    """The result of `mcca`. A set's weights are its regression on the standard object scores."""
-
-    _title: ClassVar = "Multiset canonical correlation analysis"
-
-
-@pytree
-class OrthogonalGCCA(SetFit):
-    """The result of `orthogonal_gcca`. Each set's variates are uncorrelated, with variance 1.
-
-    `eigenvalues` are the variances of the mean of the sets' variates, and `loss` is
-    2 * sum(1 - sqrt(eigenvalues)). `history` holds the loss after each iteration.
-    """
-
-    history: AnyArray
-    iterations: AnyArray
-    converged: AnyArray
-
-    _title: ClassVar = "Orthogonal generalized CCA"
+from jaxgifi.solvers import orthogonal
+from jaxgifi.solvers.whitened import ranks
 
 
 def _set_fields(problem: Problem, solution: Any) -> dict[str, Any]:
     layout = problem.layout
     return {
-        "_encoder": problem.encoder(solution.mean),
+        "_encoder": problem.encoder(solution.loadings),
         "_sets": problem.sets,
         "_coefficients": solution.axes.coefficients,
         "weights": tuple(solution.axes.weights[layout.shown(members)] for members in problem.sets),
@@ -104,14 +66,14 @@ def mcca(
     layout, ridge = problem.layout, read_ridge(ridge, len(problem.sets))
     count = layout.freedom(layout.active)
     ndim = check_ndim(ndim, min(count, problem.table.layout.size))
-    solution = run_once(eigen.mcca, problem.table, ridge, problem.space, sets=problem.sets, ndim=ndim)
-    spectrum = namespace(solution).pad(solution.spectrum, (0, max(0, count - len(solution.spectrum))))
+    solution = eigen.mcca(problem.moments, problem.model(ndim), ridge, problem.space)
+    spectrum = xp.pad(solution.spectrum, (0, max(0, count - len(solution.spectrum))))
     if problem.flexible and on_host(solution) and (problem.space is None or not ridge.any()):
         count = min(count, int(solution.rank))
         check_ndim(ndim, count)
     eigenvalues = spectrum[:ndim]
-    warnings.if_empty(eigenvalues)
-    warnings.if_forced(problem, eigenvalues[0], solution.rank)
+    diagnostics.if_empty(eigenvalues)
+    diagnostics.if_forced(problem.table, eigenvalues[0], solution.rank)
     return MCCA(
         eigenvalues=eigenvalues,
         loss=ndim - eigenvalues.sum(),
@@ -150,19 +112,11 @@ def orthogonal_gcca(
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed", center=center), sets), sets)
     problem.refuse_passive("orthogonal_gcca")
-    ranks = run_once(moments.ranks, problem.table, sets=problem.sets)
-    widths = problem.widths() if traced(ranks) else ranks
+    found = ranks(problem.moments, problem.model())
+    widths = problem.widths() if traced(found) else found
     narrowest = int(np.argmin(widths))
     ndim = check_ndim(ndim, widths[narrowest], f"the rank of the narrowest set ({problem.name(narrowest)})")
-    solution = run(
-        orthogonal.orthogonal_gcca,
-        problem.table,
-        tolerance(tol, problem.table),
-        None if key is None else read_key(key),
-        sets=problem.sets,
-        ndim=ndim,
-        starts=whole(starts, "starts"),
-        max_iter=whole(max_iter, "max_iter"),
-    )
-    fields = _set_fields(problem, solution) | run_fields(solution.run, "orthogonal_gcca")
+    key, limits = None if key is None else read_key(key), read_limits(tol, max_iter, problem.table)
+    solution = orthogonal.orthogonal_gcca(problem.moments, problem.model(ndim), whole(starts, "starts"), key, limits)
+    fields = _set_fields(problem, solution) | diagnostics.run_fields(solution.run, "orthogonal_gcca")
     return OrthogonalGCCA(eigenvalues=solution.eigenvalues, loss=solution.loss, **fields)

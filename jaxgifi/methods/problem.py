@@ -3,29 +3,37 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-from jaxgifi.frames.checks import check_total
+import numpy as np
+
 from jaxgifi.frames.matrices import check_finite
+from jaxgifi.frames.new_rows import Encoder
 from jaxgifi.frames.reading import Coded, Options, read
 from jaxgifi.frames.releveling import relevel
+from jaxgifi.frames.table import Table, unlabelled
+from jaxgifi.frames.tabulating import is_stream, make_table, table_of
+from jaxgifi.frames.variables import Coding
+from jaxgifi.frames.weights import check_total
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.methods.arguments import Sets, members_of
-from jaxgifi.methods.tables import is_stream, make_table, table_of
-from jaxgifi.solvers import moments
+from jaxgifi.runtime.failure import listed
+from jaxgifi.runtime.placement import on_host, together
+from jaxgifi.solvers.model import Model
+from jaxgifi.solvers.whitened import ranks
 from jaxgifi.tables import row_space
-from jaxgifi.tables.coding import Coding, listed
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.placement import AnyArray, namespace, on_host, run, run_once
-from jaxgifi.tables.scoring import Encoder
-from jaxgifi.tables.table import Table
+from jaxgifi.tables.moments import Moments, moments
+from jaxgifi.tables.table import CrossProducts
 
 ROW_SPACE_FROM = 512
 """Sets of numbers with more columns than this in all, and more than rows, are solved in their row space."""
 
 
 class Problem(NamedTuple):
-    """A table with no labels, ready for a solver, and the layout and labels of the data."""
+    """A table and its moments, ready for a solver, and the layout and labels of the data."""
 
-    table: Table
+    table: CrossProducts
+    moments: Moments
     layout: Layout
     coding: Coding
     sets: Blocks
@@ -36,13 +44,15 @@ class Problem(NamedTuple):
         """Whether shapes may depend on the data: on the host, unless `sizes=` has fixed them."""
         return on_host(self.table) and not any(variable.source == "codes" for variable in self.coding)
 
-    def encoder(self, mean: AnyArray) -> Encoder:
-        table, xp = self.table, namespace(mean)
-        origin = table.origin if self.space is None else self.space.mean
-        knots = tuple(None if k is None else xp.asarray(k, dtype=mean.dtype) for k in table.knots)
-        origin, total = xp.asarray(origin, dtype=mean.dtype), xp.asarray(table.moments[-1, -1], dtype=mean.dtype)[()]
-        mean = mean if self.space is None else xp.zeros_like(origin)
-        return Encoder(origin, mean, total, knots, self.layout, self.coding)
+    def model(self, ndim: int = 0) -> Model:
+        return model_of(self.table.layout, self.sets, ndim)
+
+    def encoder(self, like: Array) -> Encoder:
+        """With its arrays in the place and precision of a solution's array `like`."""
+        table, origin, mean = self.table, self.table.origin, self.moments.margins.mean
+        if self.space is not None:
+            origin, mean = self.space.mean, xp.zeros_like(self.space.mean)
+        return together((Encoder(origin, mean, table.moments[-1, -1], table.knots, self.layout, self.coding), like))[0]
 
     def widths(self) -> tuple[int, ...]:
         """The rank of each set where shapes may follow it, and otherwise the most that it can be."""
@@ -50,7 +60,7 @@ class Problem(NamedTuple):
         if not self.flexible:
             widths = tuple(layout.freedom(members) for members in self.sets)
         else:
-            widths = tuple(run_once(moments.ranks, self.table, sets=self.sets).tolist())
+            widths = tuple(ranks(self.moments, self.model()).tolist())
         if 0 in widths:
             raise ValueError(f"{self.name(widths.index(0))} is constant. Drop it.")
         return widths
@@ -63,6 +73,11 @@ class Problem(NamedTuple):
     def refuse_passive(self, method: str) -> None:
         if self.layout.passive:
             raise ValueError(f"{method} is not defined for missing='passive'. Use 'category' or 'drop'.")
+
+
+def model_of(layout: Layout, sets: Blocks, ndim: int) -> Model:
+    disjoint = np.array([basis.kind == "crisp" for basis in layout.bases])
+    return Model(layout.owner, sets, layout.indicators, layout.extras, layout.units, disjoint, not layout.passive, ndim)
 
 
 def variable_sets(layout: Layout, coding: Coding, sets: Sets) -> Blocks:
@@ -101,12 +116,13 @@ def pose(source: Table | Coded, sets: Sets = None, wide: bool = False) -> Proble
     """With `wide`, the method can work in the row space of matrices."""
     layout, coding, space = source.layout, source.coding, None
     blocks = variable_sets(layout, coding, sets)
+    table: CrossProducts
     if isinstance(source, Table):
         table = source
     elif wide and sets is None and _wider_than_long(source):
         check_finite(source.rows, coding)
-        table, space = run(row_space.reduce, source.rows, layout=layout)
+        table, space = row_space.reduce(source.rows, layout)
     else:
         table = table_of(source)
     check_total(table.moments[-1, -1])
-    return Problem(table._unlabelled(), layout, coding, blocks, space)
+    return Problem(unlabelled(table), moments(unlabelled(table)), layout, coding, blocks, space)

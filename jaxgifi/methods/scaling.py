@@ -7,22 +7,26 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxgifi.frames.levels import Levels
 from jaxgifi.frames.reading import Options
-from jaxgifi.methods import warnings
-from jaxgifi.methods.arguments import Sets, check_ndim, closes_over_tracer, read_key, tolerance
-from jaxgifi.methods.fit import run_fields
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.methods import diagnostics
+from jaxgifi.methods.arguments import Sets, check_ndim, read_limits
 from jaxgifi.methods.problem import Problem, load, pose
-from jaxgifi.methods.regression import Morals
-from jaxgifi.methods.scaled import Aspect, Scaled, Scaling
+from jaxgifi.results.regression import Morals
+from jaxgifi.results.scaling import Aspect, Scaled, Scaling
+from jaxgifi.runtime.arguments import read_key, whole
+from jaxgifi.runtime.failure import listed
+from jaxgifi.runtime.user_functions import freeze, freeze_optimizer
 from jaxgifi.solvers import aspect as aspects
 from jaxgifi.solvers import scaling as engine
-from jaxgifi.solvers.cones import Model
-from jaxgifi.solvers.scaled import regression
-from jaxgifi.tables.coding import listed
-from jaxgifi.tables.levels import Levels, whole
-from jaxgifi.tables.placement import AnyArray, float_type, on_host, run, run_once, together
+from jaxgifi.solvers.aspect import Criterion, UsersCriterion
+from jaxgifi.solvers.cones import copy_numbers, copy_variables
+from jaxgifi.solvers.gradient import Search
+from jaxgifi.solvers.model import Model
+from jaxgifi.solvers.transformed import Transformed, regression
 
-Penalty = Callable[[tuple[AnyArray, ...]], AnyArray] | None
+Penalty = Callable[[tuple[Array, ...]], Array] | None
 
 
 class _Settings(NamedTuple):
@@ -32,17 +36,15 @@ class _Settings(NamedTuple):
     tol: float | None
     max_iter: int
 
-    def run(self, function: Callable[..., Any], problem: Problem, model: Model, **more: Any) -> Any:
-        if self.solver is not None and not (hasattr(self.solver, "init") and hasattr(self.solver, "update")):
-            raise TypeError(f"solver must be None or an optax optimizer such as optax.lbfgs(), not {self.solver!r}.")
-        search = engine.Search(whole(self.starts, "starts"), whole(self.max_iter, "max_iter"), self.solver)
-        tol, key = tolerance(self.tol, problem.table), None if self.key is None else read_key(self.key)
-        return run(function, problem.table, tol, key, model=model, search=search, **more)
+    def search(self, problem: Problem) -> Search:
+        key = None if self.key is None else read_key(self.key)
+        optimizer = None if self.solver is None else freeze_optimizer(self.solver)
+        return Search(whole(self.starts, "starts"), key, read_limits(self.tol, self.max_iter, problem.table), optimizer)
 
 
 def _model(problem: Problem, ndim: int, copies: int | None) -> Model:
     """`copies` is the default for nominal variables; None allows only one, whatever is declared."""
-    if constant := warnings.constant_columns(problem):
+    if constant := diagnostics.constant_columns(problem):
         raise ValueError(f"Column {listed(constant)} is constant, so it cannot be scaled to variance 1. Drop it.")
     ndim, counts, monotone = whole(ndim, "ndim"), [], []
     for basis, variable in zip(problem.layout.bases, problem.coding):
@@ -52,16 +54,16 @@ def _model(problem: Problem, ndim: int, copies: int | None) -> Model:
         counts.append(basis.active * min(asked, ndim, basis.freedom + 1 if problem.layout.passive else most))
     spans = (max(1, basis.freedom + problem.layout.passive) for basis in problem.layout.bases)
     check_ndim(ndim, sum(map(min, counts, spans)), "the number of transformed variables")
-    return Model(problem.sets, tuple(counts), tuple(monotone), ndim)
+    return dataclasses.replace(problem.model(ndim), copies=tuple(counts), monotone=tuple(monotone))
 
 
-def _fields(problem: Problem, model: Model, found: Any) -> dict[str, Any]:
-    layout, encoder, eigenvalues = problem.layout, problem.encoder(found.mean), found.spectrum[: model.ndim]
-    warnings.if_empty(eigenvalues)
-    warnings.if_collapsed(encoder, eigenvalues, found.quantifications[layout.shown()], share=0.8)
+def _fields(problem: Problem, model: Model, found: Transformed) -> dict[str, Any]:
+    layout, encoder, eigenvalues = problem.layout, problem.encoder(found.spectrum), found.spectrum[: model.ndim]
+    diagnostics.if_empty(eigenvalues)
+    diagnostics.if_collapsed(encoder, eigenvalues, found.quantifications[layout.shown()], share=0.8)
     # A copy that only missing cells could fill is left out, as their category is.
     copies = tuple(min(count, max(1, basis.freedom)) for count, basis in zip(model.copies, layout.bases))
-    shown = np.flatnonzero(model.copy < np.array(copies)[model.variable])
+    shown = np.flatnonzero(copy_numbers(model) < np.array(copies)[copy_variables(model)])
     return {
         "_encoder": encoder,
         "_sets": problem.sets,
@@ -81,26 +83,18 @@ def _fields(problem: Problem, model: Model, found: Any) -> dict[str, Any]:
     }
 
 
-def _placed(problem: Problem, function: Callable[..., Any], what: str, shapes: Any) -> Problem:
-    """The problem, on the device if the user's function holds a traced value."""
-    dtype = jax.numpy.result_type(float) if on_host(problem.table) else float_type(problem.table)
-    example = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, dtype), shapes)
-    if closes_over_tracer(function, what, example):
-        return problem._replace(table=together(problem.table, dtype))
-    return problem
-
-
 def _scale(
     method: str, problem: Problem, ndim: int, copies: int | None, settings: _Settings, penalty: Penalty
 ) -> dict[str, Any]:
-    model = _model(problem, ndim, copies)
+    model, layout = _model(problem, ndim, copies), problem.layout
+    shown = tuple(tuple(layout.shown([j]).tolist()) for j in layout.active) if penalty is not None else ()
     if penalty is not None:
         if settings.solver is None:
             raise ValueError("Alternating least squares cannot take a penalty. Pass solver=optax.lbfgs() with it.")
-        shapes = tuple(np.zeros((problem.layout.bases[j].shown, model.copies[j])) for j in problem.layout.active)
-        problem = _placed(problem, penalty, "penalty", shapes)
-    found, loss, search = settings.run(engine.scale, problem, model, penalty=penalty)
-    return _fields(problem, model, found) | run_fields(search, method) | {"loss": loss}
+        shapes = tuple(np.zeros((len(own), model.copies[j])) for j, own in zip(layout.active, shown))
+        penalty = freeze(penalty, "penalty", shapes, problem.table)
+    found, loss, search = engine.scale(problem.moments, model, settings.search(problem), penalty, shown)
+    return _fields(problem, model, found) | diagnostics.run_fields(search, method) | {"loss": loss}
 
 
 def primals(
@@ -123,7 +117,7 @@ def primals(
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
     model = dataclasses.replace(_model(problem, ndim, None), monotone=(False,) * len(problem.coding))
-    return Scaled(**_fields(problem, model, run_once(engine.primals, problem.table, model=model)))
+    return Scaled(**_fields(problem, model, engine.primals(problem.moments, model)))
 
 
 def princals(
@@ -150,8 +144,7 @@ def princals(
     Args:
         data: A Table, or what `burt` takes.
         ndim: The number of dimensions.
-        solver: None for alternating least squares, or an optax optimizer. Reuse one optimizer object,
-            since a new one is compiled anew.
+        solver: None for alternating least squares, or an optax optimizer.
         penalty: A JAX function that is added to the loss. It gets the result's `transformations`, and
             needs a `solver`.
         starts: How many starts to run at once. The best is kept.
@@ -260,20 +253,30 @@ def morals(
     problem = pose(source, [members for members in ([n for n in names if n != response], [response]) if members])
     problem.refuse_passive("morals")
     fields = _scale("morals", problem, 1, None, _Settings(solver, starts, key, tol, max_iter), penalty)
-    coefficients = run(regression, fields["correlations"], response=names.index(response))
+    coefficients = regression(fields["correlations"], names.index(response))
     return Morals(r2=(1 - 2 * fields["loss"]) ** 2, coefficients=coefficients, **fields)
 
 
-def _aspect(method: str, problem: Problem, settings: _Settings, **criterion: Any) -> Aspect:
+def _read_criterion(criterion: Any, problem: Problem) -> Criterion | UsersCriterion:
+    size = len(problem.sets)
+    if isinstance(criterion, Criterion):
+        jax.eval_shape(criterion, np.eye(size))  # it may refuse this many variables
+        return criterion
+    if getattr(criterion, "__module__", None) == "jaxgifi.criteria":
+        raise TypeError(f"{criterion.__name__} makes a criterion. Call it: jg.criteria.{criterion.__name__}().")
+    return UsersCriterion(freeze(criterion, "criterion", np.eye(size), problem.table), size)
+
+
+def _aspect(method: str, problem: Problem, settings: _Settings, *criterion: Any) -> Aspect:
     problem.refuse_passive(method)
     model = _model(problem, 2, None)
-    found, value, search = settings.run(getattr(aspects, method), problem, model, **criterion)
-    return Aspect(value=value, **_fields(problem, model, found), **run_fields(search, method))
+    found, value, search = getattr(aspects, method)(problem.moments, model, settings.search(problem), *criterion)
+    return Aspect(value=value, **_fields(problem, model, found), **diagnostics.run_fields(search, method))
 
 
 def aspect(
     data: Any,
-    criterion: Callable[[AnyArray], AnyArray],
+    criterion: Callable[[Array], Array],
     *,
     solver: Any = None,
     starts: int = 4,
@@ -295,8 +298,9 @@ def aspect(
         np.float64(12.4814)
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling")))
-    problem = _placed(problem, criterion, "criterion", np.eye(len(problem.sets)))
-    return _aspect("aspect", problem, _Settings(solver, starts, key, tol, max_iter), criterion=criterion)
+    return _aspect(
+        "aspect", problem, _Settings(solver, starts, key, tol, max_iter), _read_criterion(criterion, problem)
+    )
 
 
 def lineals(

@@ -1,73 +1,14 @@
 """Making a Table from rows, in memory or in batches."""
 
-import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxgifi.frames import checks
-from jaxgifi.frames.audit import check_range, check_stream
-from jaxgifi.frames.columns import Frame
+from jaxgifi.frames.levels import Levels
 from jaxgifi.frames.matrices import is_sets
-from jaxgifi.frames.reading import Coded, Options, read
-from jaxgifi.tables.coding import listed
-from jaxgifi.tables.levels import Levels
-from jaxgifi.tables.passes import tabulate
-from jaxgifi.tables.placement import on_host, together, traced
-from jaxgifi.tables.sharding import mesh_of, tabulate_sharded
-from jaxgifi.tables.table import Table, check_width
-
-
-def is_stream(data: Any) -> bool:
-    return isinstance(data, Iterator) or hasattr(data, "read_next_batch")
-
-
-def table_of(coded: Coded, mesh: Any = None) -> Table:
-    rows, knots, layout, coding = coded
-    check_width([basis.size for basis in layout.bases], [variable.name for variable in coding])
-    mesh = mesh_of(rows) if mesh is None else mesh
-    table = tabulate(rows, knots, layout) if mesh is None else tabulate_sharded(rows, knots, layout, mesh)
-    check_range(table, coded)
-    return dataclasses.replace(table, coding=coding)
-
-
-def _stream(batches: Any, options: Options, mesh: Any) -> Table:
-    from tqdm import tqdm
-
-    if options.sample_weight is not None and not isinstance(options.sample_weight, str):
-        raise TypeError("With batches, sample_weight must be the name of a column.")
-    total, names, length, dtype = None, None, 0, None
-    with tqdm(unit=" rows", unit_scale=True, delay=2, leave=False) as progress:
-        for number, batch in enumerate(batches):
-            if getattr(batch[0] if is_sets(batch) else batch, "shape", (1,))[0] == 0:
-                continue
-            try:
-                own = set() if is_sets(batch) else set(Frame(batch).names)
-                if names is not None and own != names:
-                    raise ValueError(f"Its columns differ from the first batch's in {listed(own ^ names)}.")
-                coded = read(batch, options, total, whole=False)
-                if any(basis.size == 0 for basis in coded.layout.bases):  # nothing in it counts
-                    continue
-                table = table_of(coded, mesh)
-                if not on_host(table) and not traced(table):  # a running sum in float32 would stall
-                    table, dtype = jax.tree.map(lambda x: np.asarray(x, np.float64), table), table.moments.dtype
-                total, names = table if total is None else total + table, own
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"In batch {number}, counting from 0: {error}") from error
-            length += coded.rows.length
-            progress.update(coded.rows.length)
-    if total is None:
-        raise ValueError("The iterator gave no rows. Has it been used up already?")
-    check_stream(total, options, length)
-    return together(total, dtype)
-
-
-def make_table(data: Any, options: Options, mesh: Any = None) -> Table:
-    table = _stream(data, options, mesh) if is_stream(data) else table_of(read(data, options), mesh)
-    checks.check_total(table.moments[-1, -1])
-    return table
+from jaxgifi.frames.reading import Options
+from jaxgifi.frames.table import Table
+from jaxgifi.frames.tabulating import is_stream, make_table
 
 
 def burt(

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
-from jaxgifi.tables.coding import as_names, listed
+from jaxgifi.frames.variables import as_names
+from jaxgifi.runtime.failure import listed
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
 GREY = "#999999"

@@ -8,8 +8,8 @@ from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxgifi.frames.output import category_labels
 from jaxgifi.plot.canvas import COLOURS, GREY, axes, chosen, legend, literal, needs, style
+from jaxgifi.results.interface import Shown, sets_of, variables_of
 from jaxgifi.tables import splines
 
 
@@ -24,30 +24,30 @@ def scree(fit: Any, *, ax: Axes | None = None) -> Axes:
     values = np.asarray(getattr(fit, "spectrum", kept))
     ax.plot(np.arange(len(values)) + 1, values, "o-", color=GREY, markersize=4)
     ax.plot(np.arange(len(kept)) + 1, kept, "o", color=COLOURS[0])
-    ax.axhline(1 / len(fit._sets), color=COLOURS[1], linestyle="--", linewidth=1, label="1 / number of sets")
+    ax.axhline(1 / len(sets_of(fit)), color=COLOURS[1], linestyle="--", linewidth=1, label="1 / number of sets")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.set(xlabel="Dimension", ylabel="Eigenvalue", ylim=(0, None))
     ax.legend(frameon=False)
     return ax
 
 
-def _draw_transformation(ax: Axes, encoder: Any, j: int, values: np.ndarray) -> None:
-    basis, variable, first = encoder.layout.bases[j], encoder.coding[j], encoder.layout.blocks[j][0]
+def _draw_transformation(ax: Axes, shown: Shown, values: np.ndarray) -> None:
+    basis, variable = shown.basis, shown.variable
     line: dict[str, Any] = {"marker": ""}
     if basis.kind == "spline":
-        knots = np.asarray(encoder.knots[j], float)
+        knots = np.asarray(shown.knots, float)
         x = np.linspace(knots[0], knots[-1], 200)
-        curves = splines.basis(x[None], knots[None], basis.degree)[0].T @ values[: basis.width]
+        curves = splines.basis(x[None], knots[None], basis.degree or 0)[0].T @ values[: basis.width]
         ax.plot(
             knots[1:-1], np.zeros(len(knots) - 2), "|", color=GREY, transform=ax.get_xaxis_transform(), markersize=14
         )
     elif basis.kind == "numeric" and basis.width == 1:
         curves = np.array([[-2.0], [2.0]])
-        x = float(encoder.origin[first]) + curves[:, 0] / values[0, 0]
+        x = float(shown.origin) + curves[:, 0] / values[0, 0]
     else:
         x, curves, line = np.arange(len(values)), values, {"linestyle": "-" if variable.level == "ordinal" else ":"}
         step = -(-len(x) // 12)
-        labels = [literal(label) for _, label in category_labels(encoder, [j])][::step]
+        labels = [literal(label) for label in shown.labels][::step]
         slanted: dict[str, Any] = (
             {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if max(map(len, labels)) > 3 else {}
         )
@@ -65,12 +65,12 @@ def transformations(fit: Any, *, variables: Sequence[Hashable] | None = None, fi
     """
     needs(fit, "transformations", "transformations")
     names = chosen(variables, fit.names)
-    panels = [(j, q) for j, name, q in zip(fit._encoder.layout.active, fit.names, fit.transformations) if name in names]
+    panels = [(shown, q) for shown, q in zip(variables_of(fit), fit.transformations) if shown.name in names]
     columns = min(3, len(panels))
     rows = -(-len(panels) // columns)
     figure = pyplot.figure(figsize=(3.3 * columns, 3 * rows), layout="constrained") if figure is None else figure
-    for place, (j, values) in enumerate(panels):
-        _draw_transformation(axes(figure.add_subplot(rows, columns, place + 1)), fit._encoder, j, np.asarray(values))
+    for place, (shown, values) in enumerate(panels):
+        _draw_transformation(axes(figure.add_subplot(rows, columns, place + 1)), shown, np.asarray(values))
     figure.supylabel("Transformed value", fontsize=10)
     return figure
 

@@ -8,9 +8,11 @@ from matplotlib import patches
 from matplotlib.axes import Axes
 
 from jaxgifi.frames.columns import Frame, read_column
-from jaxgifi.frames.output import category_labels, missing_label
+from jaxgifi.frames.variables import in_order
 from jaxgifi.plot.canvas import COLOURS, GREY, axes, chosen, label_points, legend, literal, map_axes, needs, style
-from jaxgifi.tables.coding import in_order
+from jaxgifi.results.base import Result
+from jaxgifi.results.display import missing_label
+from jaxgifi.results.interface import Shown, encoder_of, variables_of
 
 Dims = Sequence[int]
 Names = Sequence[Hashable] | None
@@ -18,30 +20,28 @@ Names = Sequence[Hashable] | None
 _MANY = 5000  # rows, past which a cloud becomes a density
 
 
-def _groups(fit: Any, variables: Names) -> list[tuple[int, np.ndarray]]:
-    """The variables to draw, each with its rows in the active quantifications followed by the supplementary."""
-    layout, coding = fit._encoder.layout, fit._encoder.coding
-    every = layout.active + (layout.supplementary if hasattr(fit, "supplementary") else ())
-    names = chosen(variables, [coding[j].name for j in every])
-    owner = layout.owner[layout.shown(every)]
-    return [(j, np.flatnonzero(owner == j)) for j in every if coding[j].name in names]
+def _groups(fit: Result, variables: Names) -> list[Shown]:
+    """The variables to draw."""
+    every = [shown for shown in variables_of(fit) if shown.basis.active or hasattr(fit, "supplementary")]
+    names = chosen(variables, [shown.name for shown in every])
+    return [shown for shown in every if shown.name in names]
 
 
 def _draw_categories(ax: Axes, fit: Any, dims: Dims, variables: Names, labels: bool) -> None:
-    encoder, handles, points, texts, colours = fit._encoder, [], [], [], []
+    handles, points, texts, colours = [], [], [], []
     values = np.concatenate([fit.quantifications, getattr(fit, "supplementary", fit.quantifications[:0])])[:, dims]
     groups = _groups(fit, variables)
-    for number, (j, rows) in enumerate(groups):
-        basis, variable = encoder.layout.bases[j], encoder.coding[j]
+    for number, shown in enumerate(groups):
+        basis, variable, rows = shown.basis, shown.variable, shown.rows
         if variable.level != "nominal" and (variable.order is not None or variable.source != "labels"):
             ax.plot(*values[rows[: basis.width]].T, color=style(number)["color"], linewidth=1, alpha=0.6)
         handles += ax.plot(
             *values[rows].T, linestyle="", markersize=5, fillstyle="full" if basis.active else "none", **style(number)
         )
         points.append(values[rows])
-        texts += [name if label == "" else label for name, label in category_labels(encoder, [j])]
+        texts += [shown.name if label == "" else label for label in shown.labels]
         colours += [style(number)["color"]] * len(rows)
-    legend(ax, handles, [encoder.coding[j].name for j, _ in groups])
+    legend(ax, handles, [shown.name for shown in groups])
     if labels:
         label_points(ax, np.concatenate(points), texts, colours)
 
@@ -102,7 +102,7 @@ def objects(fit: Any, data: Any, dims: Dims = (0, 1), *, color: Any = None, ax: 
     Example:
         >>> ax = jg.plot.objects(jg.mca(survey), survey, color="PID")
     """
-    needs(fit, "_coefficients", "objects")
+    needs(fit, "transform", "objects")
     ax = map_axes(ax, fit, dims)
     _draw_cloud(ax, np.asarray(fit.transform(data))[:, dims], data, color)
     return ax
@@ -134,7 +134,7 @@ def _draw_arrows(ax: Axes, fit: Any, tables: Sequence[str], dims: Dims) -> None:
     nested = frames[0].index.nlevels > 1
     owners = list(dict.fromkeys(label[0] for label in index)) if nested else []
     colours = [style(owners.index(label[0]) if nested else 0)["color"] for label in index]
-    named = fit._encoder.layout.matrices
+    named = encoder_of(fit).layout.matrices
     texts = [
         (label[1] if named and isinstance(label[1], str) else f"{label[0]} {label[1]}".strip()) if nested else label
         for label in index
@@ -204,8 +204,8 @@ def ellipses(
     names = [name for name in ("quantifications", "supplementary") if name in bootstrap.replicates]
     centres = np.concatenate([getattr(fit, name) for name in names])[:, dims]
     clouds = np.concatenate([bootstrap.replicates[name] for name in names], axis=1)[:, :, dims]
-    for number, (_, rows) in enumerate(_groups(fit, variables)):
-        for row in rows:
+    for number, shown in enumerate(_groups(fit, variables)):
+        for row in shown.rows:
             if len(cloud := clouds[np.isfinite(clouds[:, row]).all(1), row]) > 2:
                 variances, directions = np.linalg.eigh(np.cov(cloud.T))
                 width, height = 2 * np.sqrt(-2 * np.log1p(-level) * np.abs(variances))

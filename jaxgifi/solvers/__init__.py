@@ -1,1 +1,1 @@
-"""Pure functions from a Table to arrays. They know nothing of rows or labels."""
+"""From moments and a model to arrays. Knows nothing of rows, labels, the host or missing-value modes."""

@@ -1,23 +1,26 @@
 """KPL diagonalization: rotate each whitened set so that all blocks of K' E K are nearly diagonal."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jaxgifi.linalg.blocks import Blocks, block_diagonal, consecutive, map_blocks, padded, take
-from jaxgifi.linalg.descent import Run, descend
-from jaxgifi.linalg.implicit import envelope, solution
-from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt, only_if
+from jaxgifi.linalg.arrays import Array, count_up, xp
+from jaxgifi.linalg.blocks import block_diagonal, consecutive, directions, map_blocks, padded
+from jaxgifi.linalg.descent import Limits, Run, descend
+from jaxgifi.linalg.implicit import envelope, root
+from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.rotations import orthonormalize, sweep
 from jaxgifi.linalg.spectral import eigh, signs
-from jaxgifi.solvers.moments import moments, solver
-from jaxgifi.solvers.whitened import block_eigh, by_set, directions, flat, whitened
-from jaxgifi.tables.table import Table
+from jaxgifi.runtime.failure import only_if
+from jaxgifi.runtime.size_classes import best_of
+from jaxgifi.solvers.model import Model, solver
+from jaxgifi.solvers.whitened import block_eigh, by_set, flat, whitened
+from jaxgifi.tables.moments import Moments
 
 
-class KPL(NamedTuple):
+class Solution(NamedTuple):
     ssq: Array
     share: Array
     directions: Array  # (K, R): T K
@@ -29,76 +32,90 @@ class KPL(NamedTuple):
     exact_spectrum: Array
     agreement: Array  # (R, R): exact eigenvectors by approximate ones
     run: Run
-    mean: Array
 
 
-def _rotated(rotations: Array, array: Array, widths: tuple[int, ...]) -> Array:
-    """K' times `array` (R, ...), for K as its padded blocks (sets, w, w)."""
-    return flat(rotations.mT @ by_set(array, widths), widths)
+class _Sets(NamedTuple):
+    """m sets of at most w directions, R in all. Directions first..rank-1 of each set may turn."""
+
+    matrix: Annotated[Array, "m w R"]  # each set's rows of E, without its own block
+    column: Annotated[Array, "m w"]  # the column of each direction
+    live: Annotated[Array, "m w"]
+    first: Annotated[Array, "m"]
+    ranks: Annotated[Array, "m"]
+
+    def targets(self, rows: Array, rotations: Array) -> Array:
+        """For a set's `rows` (w, R), their covariances (w, w, m) with direction s of each other set, for each s."""
+        blocks = xp.where(self.live[None], rows[:, self.column], 0)
+        return xp.einsum("xly,lys->sxl", blocks, rotations)
+
+    def ssq(self, rotations: Array) -> Array:
+        own = (rotations.mT @ self.matrix)[:, :, self.column]  # (m, s, l, y)
+        diagonals = (own * xp.where(self.live[:, :, None], rotations, 0).transpose(2, 0, 1)[None]).sum(3)
+        return (diagonals**2).sum()
+
+    def stationarity(self, rotations: Array) -> Array:
+        slot, identity = (
+            np.arange(rotations.shape[1], dtype=np.int32),
+            np.eye(rotations.shape[1], dtype=rotations.dtype),
+        )
+        pull = rotations.mT @ jax.grad(self.ssq)(rotations) / 4
+        free = (slot[None, :] >= self.first[:, None]) & (slot[None, :] < self.ranks[:, None])
+        balance = pull - pull.mT + rotations.mT @ rotations - identity[None]
+        return xp.where(free[:, :, None] & free[:, None, :], balance, rotations - identity[None])
+
+
+def _sweeps(sets: _Sets, start: Array, limits: Limits) -> tuple[Array, Run]:
+    """The rotations K (m, w, w) that maximise `ssq`. The sets take turns."""
+    matrix, first, ranks = map(jnp.asarray, (sets.matrix, sets.first, sets.ranks))
+
+    def turn_set(j: Array, rotations: Array) -> Array:
+        turned = sweep(rotations[j].T, sets.targets(matrix[j], rotations), first[j], ranks[j])
+        return jnp.asarray(rotations).at[j].set(turned.T)
+
+    def step(rotations: Array, _: Array) -> Array:
+        return count_up(sets.live[:, 0].sum(dtype=np.int32), turn_set, orthonormalize(rotations))
+
+    start = start + xp.where(start.any(2, keepdims=True), 0, np.eye(start.shape[1], dtype=start.dtype)[None])
+    return descend(step, lambda rotations: -sets.ssq(rotations), start, limits)
 
 
 def _best_rotations(
-    matrix: Array, widths: tuple[int, ...], first: np.ndarray, ranks: Array, tol: Array, max_iter: int
+    matrix: Array, widths: tuple[int, ...], first: np.ndarray, ranks: Array, limits: Limits
 ) -> tuple[Array, Array, Run]:
-    """K, `ssq` and the run. Directions first..rank-1 of each set may turn."""
-    index, direction = padded(consecutive(widths), len(matrix)), directions(widths)
-    slot, owner = np.arange(max(widths), dtype=np.int32), np.repeat(np.arange(len(widths)), widths)
-    identity = jnp.broadcast_to(jnp.eye(len(slot), dtype=matrix.dtype), (len(widths), len(slot), len(slot)))
-    others, alike = ~np.eye(len(widths), dtype=bool), direction[:, None] == direction[None, :]
-
-    def gamma(rotations: Array) -> Array:
-        return _rotated(rotations, _rotated(rotations, matrix, widths).T, widths)
-
-    def ssq(rotations: Array) -> Array:
-        return jnp.where(alike & (owner[:, None] != owner[None, :]), gamma(rotations) ** 2, 0).sum()
-
-    def turn_set(current: Array, one: tuple[Any, ...]) -> tuple[Array, Array]:
-        own, rotation, foreign, begin, end = one
-        diagonal = jnp.where(foreign[None, :] & (len(current) > index.T), index.T, len(current) + len(slot))
-        rows = sweep(jnp.concatenate([take(current, own), rotation.T], axis=1), diagonal, begin, end)
-        rows, rotation = rows[:, : len(current)], rows[:, len(current) :].T
-        return current.at[own].set(rows, mode="drop").at[:, own].set(rows.T, mode="drop"), rotation
-
-    def step(rotations: Array, _: Array) -> Array:
-        rotations = orthonormalize(rotations)
-        return lax.scan(turn_set, gamma(rotations), (index, rotations, others, first, ranks))[1]
-
-    def stationarity(rotations: Array) -> Array:
-        full = gamma(rotations)
-        pull = by_set(full, widths) @ by_set(jnp.where(alike, full, 0), widths).mT
-        free = (slot[None, :] >= first[:, None]) & (slot[None, :] < ranks[:, None])
-        balance = pull - pull.mT + rotations.mT @ rotations - identity
-        return jnp.where(free[:, :, None] & free[:, None, :], balance, rotations - identity)
-
-    rotations, run = solution(stationarity, lambda: descend(step, lambda k: -ssq(k), identity, tol, max_iter), identity)
-    return rotations, envelope(ssq, rotations), run._replace(history=-run.history)
+    """K, `ssq` and the run."""
+    index = padded(consecutive(widths), len(matrix))
+    between = matrix - block_diagonal(matrix, consecutive(widths))
+    sets = _Sets(by_set(between, widths), index % len(matrix), index < len(matrix), first, ranks)
+    start = np.tile(np.eye(max(widths), dtype=matrix.dtype), (1, len(widths), 1, 1))
+    rotations, run = best_of(_sweeps, sets, start, limits, "m w w", {"m": 32, "w": 8, "R": 192})
+    rotations = root(_Sets.stationarity, sets, rotations)
+    return rotations, envelope(_Sets.ssq, sets, rotations, sets.ssq(rotations)), run._replace(history=-run.history)
 
 
-@solver("sets", "widths", "fixed", "max_iter")
-def kpl(table: Table, tol: Array, sets: Blocks, widths: tuple[int, ...], fixed: tuple[bool, ...], max_iter: int) -> KPL:
+@solver
+def kpl(own: Moments, model: Model, widths: tuple[int, ...], fixed: tuple[bool, ...], limits: Limits) -> Solution:
     """`fixed` says which sets keep the first direction that they start with."""
-    layout, own, m = table.layout, moments(table), len(sets)
-    white = whitened(own, layout, sets, widths)
+    white, m = whitened(own, model, widths), len(widths)
     # Each set starts from the left singular vectors of its rows of E.
-    start = map_blocks(lambda block: eigh(block, len(block))[1], white.matrix @ white.matrix, consecutive(widths))
-    matrix, ranks = start.T @ white.matrix @ start, jnp.minimum(white.ranks, jnp.array(widths, jnp.int32))
-    rotations, ssq, run = _best_rotations(matrix, widths, np.array(fixed, np.int32), ranks, tol, max_iter)
+    start = map_blocks(lambda b: eigh(b, b.shape[-1])[1], white.matrix @ white.matrix, consecutive(widths))
+    matrix, ranks = start.T @ white.matrix @ start, xp.minimum(white.ranks, np.array(widths, np.int32))
+    rotations, ssq, run = _best_rotations(matrix, widths, np.array(fixed, np.int32), ranks, limits)
 
-    axes = _rotated(rotations, (white.whitener @ start).T, widths).T
+    axes = flat(rotations.mT @ by_set((white.whitener @ start).T, widths), widths).T
     precision = own.margins.precision[:, None]
-    axes = axes * signs(block_diagonal(own.within, layout.set_blocks(sets)) @ axes * precision)
+    axes = axes * signs(block_diagonal(own.within, model.set_blocks) @ axes * precision)
     gamma = axes.T @ own.between @ axes
     values, vectors = block_eigh(gamma, widths)
     vectors = vectors * signs(own.between @ axes @ vectors * precision)
     # Turn each direction to load positively on the first eigenvector of its block.
     leading = np.searchsorted(np.sort(directions(widths)), directions(widths))
-    turn = jnp.where(vectors[np.arange(len(gamma)), leading] < -1e-4, -1, 1).astype(gamma.dtype)[:, None]
+    turn = xp.where(vectors[np.arange(len(gamma)), leading] < -1e-4, -1, 1).astype(gamma.dtype)[:, None]
     axes, gamma, vectors = axes * turn.T, turn * gamma * turn.T, turn * vectors
     exact, exact_vectors = eigh(gamma / m, len(gamma))
     exact_vectors = exact_vectors * signs(own.between @ axes @ exact_vectors * precision)
     unit = inverse_sqrt(values, 64 * m * epsilon(values))[None, :]
-    association = (gamma**2).sum() - (jnp.diag(gamma) ** 2).sum()
-    result = KPL(
+    association = (gamma**2).sum() - (xp.diag(gamma) ** 2).sum()
+    result = Solution(
         ssq=ssq,
         share=1 - (association - ssq) * inverse(association, len(gamma) * 64 * epsilon(gamma)),
         directions=axes,
@@ -110,6 +127,5 @@ def kpl(table: Table, tol: Array, sets: Blocks, widths: tuple[int, ...], fixed: 
         exact_spectrum=exact,
         agreement=exact_vectors.T @ vectors,
         run=run,
-        mean=own.margins.mean,
     )
     return only_if(white.complete, result)

@@ -1,39 +1,53 @@
 """The first dimensions of an MCA from products with its table."""
 
+from typing import Protocol
+
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 from jax.scipy.sparse.linalg import cg
 
+from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import block_sums
 from jaxgifi.linalg.krylov import top_eigenvectors
-from jaxgifi.linalg.precision import compiled, epsilon, inverse_sqrt, only_if
+from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh
-from jaxgifi.solvers.mca import MCA, centroids
-from jaxgifi.solvers.mcca import as_correlations, shared_constants, standard_axes
-from jaxgifi.solvers.moments import centred, margins
-from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.products import ImplicitTable
-from jaxgifi.tables.rows import Rows
+from jaxgifi.runtime.failure import only_if
+from jaxgifi.solvers.mca import Solution, centroids
+from jaxgifi.solvers.mcca import as_correlations, centred, standard_axes
+from jaxgifi.solvers.model import Model
+from jaxgifi.tables.moments import Margins
 
 MAX_ITER = 2000
 
 
-@compiled("layout", "ndim", "dtype")
-def mca(rows: Rows, layout: Layout, ndim: int, dtype: np.dtype) -> tuple[MCA, Array]:
-    """As `solvers.mca.mca` with only the first eigenvalues, or NaN if they are not found; and the total weight."""
-    table, m = ImplicitTable(rows, layout, dtype), len(layout.bases)
-    own = margins(table.margins, table.margins, table.total, table.shared_total, layout)
-    whitener = inverse_sqrt(own.scale)
+class Products(Protocol):
+    """A table that is known through its products."""
 
-    def covariances(vectors: Array) -> Array:
-        return table.times(vectors) / table.shared_total - own.mean[:, None] * (own.mean[None, :] @ vectors)
+    @property
+    def margins(self) -> Margins: ...
+
+    @property
+    def diagonal(self) -> Array:
+        """Of C (K,)."""
+
+    def covariances(self, vectors: Array) -> Array:
+        """C times `vectors` (K, p)."""
+
+    def quantified(self, vectors: Array) -> Array:
+        """The cross products (p, m, m) of the variables, as each of `vectors` (K, p) quantifies them."""
+
+
+def mca(table: Products, model: Model) -> Solution:
+    """As `solvers.mca.mca` with only the first eigenvalues, or NaN if they are not found."""
+    own, covariances, m, ndim = table.margins, table.covariances, len(model.sets), model.ndim
+    whitener = inverse_sqrt(own.scale)
 
     def operator(vectors: Array) -> Array:
         return whitener[:, None] * covariances(whitener[:, None] * vectors) / m
 
     tol = epsilon(whitener) ** 0.7
-    start = jnp.asarray(np.random.default_rng(0).normal(size=(layout.size, ndim)), whitener.dtype)
+    start = jnp.asarray(np.random.default_rng(0).normal(size=(len(whitener), ndim)), whitener.dtype)
     found = lax.stop_gradient(top_eigenvectors(lambda v: lax.stop_gradient(operator(v)), start, tol, MAX_ITER))
     image = operator(found)
     values = lax.stop_gradient((found * image).sum(0))
@@ -49,17 +63,14 @@ def mca(rows: Rows, layout: Layout, ndim: int, dtype: np.dtype) -> tuple[MCA, Ar
     vectors = whitener[:, None] * ((found + correction) @ rotation)
     axes = standard_axes(vectors, covariances(vectors), whitener).oriented(own.precision)
 
-    rank = (whitener > 0).sum(dtype=jnp.int32) - (shared_constants(own, layout) if layout.passive else m)
-    diagonal = table.shared_margins / table.shared_total - own.mean**2
-    result = MCA(
+    result = Solution(
         spectrum=values,
-        inertia=(whitener**2 * diagonal).sum() / m,
-        rank=rank,
+        inertia=(whitener**2 * table.diagonal).sum() / m,
+        rank=(whitener > 0).sum(dtype=jnp.int32) - own.constants,
         axes=axes,
-        quantifications=centroids(axes, own, layout),
+        quantifications=centroids(axes, own, model),
         loadings=axes.covariances * own.precision[:, None],
-        discrimination=block_sums(axes.weights * axes.covariances, layout.blocks),
-        correlations=as_correlations(table.quantified(centred(axes.weights, own.mean, layout))),
-        mean=own.mean,
+        discrimination=block_sums(axes.weights * axes.covariances, model.blocks),
+        correlations=as_correlations(table.quantified(centred(axes.weights, own.mean, model))),
     )
-    return only_if(converged if rows.valid is None else converged & rows.valid.all(), result), table.total
+    return only_if(converged, result)

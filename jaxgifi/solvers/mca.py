@@ -4,21 +4,20 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxgifi.linalg.blocks import Blocks, block_diagonal, block_sums, owners, take
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.blocks import Blocks, block_diagonal, block_sums, places, take
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import live, whiten
-from jaxgifi.solvers.mcca import Axes, active_precision, eigenproblem, induced_correlations, shared_constants, times
-from jaxgifi.solvers.moments import Margins, Moments, centred, moments, set_whitener, solver
-from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.table import Table
+from jaxgifi.solvers.mcca import Axes, active_precision, centred, eigenproblem, induced_correlations, times
+from jaxgifi.solvers.model import Model, solver
+from jaxgifi.solvers.whitened import set_whitener
+from jaxgifi.tables.moments import Margins, Moments
 
 
-class MCA(NamedTuple):
+class Solution(NamedTuple):
     spectrum: Array
     inertia: Array
     rank: Array  # how many eigenvalues are not trivial
@@ -27,88 +26,86 @@ class MCA(NamedTuple):
     loadings: Array
     discrimination: Array
     correlations: Array
-    mean: Array
 
 
-def centroids(axes: Axes, own: Margins, layout: Layout) -> Array:
+def centroids(axes: Axes, own: Margins, model: Model) -> Array:
     """The mean score (K, p) in each category, and the correlation with the scores for a number."""
-    return axes.covariances * jnp.where(layout.numbers, own.precision, inverse(own.mean))[:, None]
+    return axes.covariances * xp.where(model.number, own.precision, inverse(own.mean))[:, None]
 
 
-def _uncentred(own: Moments, layout: Layout) -> Array:
-    return own.within if layout.passive else own.within + jnp.outer(own.margins.mean, own.margins.mean)
+def _uncentred(own: Moments) -> Array:
+    return own.within + xp.outer(own.margins.centre, own.margins.centre)
 
 
-def whitener_for(
-    own: Moments, layout: Layout, sets: Blocks, design: Array | None = None, spans: Blocks = ()
-) -> tuple[Array, Array]:
+def whitener_for(own: Moments, model: Model, design: Array | None = None, spans: Blocks = ()) -> tuple[Array, Array]:
     """A whitener for the sets, within the span of the design, and the number of non-trivial solutions."""
-    crisp = design is None and all(len(s) == 1 and layout.bases[s[0]].kind == "crisp" for s in sets)
-    trivial = shared_constants(own.margins, layout) if layout.passive else len(sets) * crisp
-    if crisp:  # D is diagonal
-        whitener = jnp.where(np.isin(layout.owner, layout.active), inverse_sqrt(own.margins.scale), 0)
-        return whitener, (whitener > 0).sum(dtype=jnp.int32) - trivial
+    if design is None and not model.grouped and model.disjoint[model.variables].all():  # D is diagonal
+        whitener = xp.where(model.active, inverse_sqrt(own.margins.scale), 0)
+        return whitener, (whitener > 0).sum(dtype=np.int32) - own.margins.constants
+    trivial: Array | int = 0 if model.centred else own.margins.constants
     if design is None:
-        whitener = set_whitener(own, layout, sets)
-        return whitener, live(whitener).sum(dtype=jnp.int32) - trivial
-    within, blocks = own.within, spans
-    if len(spans) == 1:  # one quantification for all variables, which therefore share one centre
-        within, trivial = _uncentred(own, layout), 1
+        whitener = set_whitener(own, model)
     else:
-        blocks = tuple(tuple(c for j in members for c in spans[j]) for members in sets)
-    within = design.T @ block_diagonal(within, layout.set_blocks(sets)) @ design
-    whitener = design @ whiten(within, own.margins.scale @ design**2, blocks)
-    return whitener, live(whitener).sum(dtype=jnp.int32) - trivial
+        within, blocks = own.within, spans
+        if len(spans) == 1:  # one quantification for all variables, which therefore share one centre
+            within, trivial = _uncentred(own), 1
+        else:
+            blocks = tuple(tuple(c for j in members for c in spans[j]) for members in model.sets)
+        within = design.T @ block_diagonal(within, model.set_blocks) @ design
+        whitener = design @ whiten(within, own.margins.scale @ design**2, blocks)
+    return whitener, live(whitener).sum(dtype=np.int32) - trivial
 
 
-def _nontrivial_eigh(roots: Array, layout: Layout, matrix: Array, count: int) -> tuple[Array, Array]:
+def _nontrivial_eigh(roots: Array, model: Model, matrix: Array, count: int) -> tuple[Array, Array]:
     """`eigh` of whitened indicators without the trivial solutions: each variable's `roots` (K,) of its margins.
 
     A reflection turns each of them into its variable's first column, which is then left out. Columns
     that are likely to be zero go first, where LAPACK skips them.
     """
-    column, first = np.arange(layout.size), np.array([block[0] for block in layout.blocks])[layout.owner]
-    kept = column[(column != first) & np.isin(layout.owner, layout.active)]
-    kept = kept[np.argsort(~layout.extras[kept], kind="stable")]
-    mirror = jnp.where(column == first, 1, roots / (1 + roots[first]))[:, None]
+    column, first = np.arange(len(roots)), np.array([block[0] for block in model.blocks])[model.variable]
+    kept = column[(column != first) & model.active]
+    kept = kept[np.argsort(~model.free[kept], kind="stable")]
+    mirror = xp.where(column == first, 1, roots / (1 + roots[first]))[:, None]
     for _ in range(2):
         matrix = (matrix[kept] - mirror[kept] * matrix[first[kept]]).T
     values, vectors = eigh(matrix, count)
-    vectors = take(vectors, owners(tuple((c,) for c in kept), layout.size))
-    return values, vectors - mirror * block_sums(roots[:, None] * vectors, layout.blocks)[layout.owner]
+    vectors = take(vectors, places(kept, len(roots)))
+    return values, vectors - mirror * block_sums(roots[:, None] * vectors, model.blocks)[model.variable]
 
 
-@solver("sets", "ndim", "spans")
-def mca(table: Table, design: Array | None, sets: Blocks, ndim: int, spans: Blocks = ()) -> MCA:
+def free_axes(own: Moments, model: Model, whitener: Array, ndim: int) -> tuple[Array, Axes]:
+    """The spectrum and the first `ndim` dimensions, with their signs."""
+    decompose: Callable[[Array, int], tuple[Array, Array]] = eigh
+    if whitener.ndim == 1 and model.centred and ndim <= model.active.sum() - len(model.sets):
+        decompose = functools.partial(_nontrivial_eigh, whitener * own.margins.scale, model)
+    spectrum, axes = eigenproblem(own.between, whitener, len(model.sets), ndim, decompose)
+    return spectrum, axes.oriented(active_precision(own.margins, model))
+
+
+@solver
+def mca(own: Moments, model: Model, design: Array | None, spans: Blocks) -> Solution:
     """The quantifications lie in the span of `design` (K, r), if there is one.
 
     `spans` holds each variable's columns of the design, or a single block if they share them all.
     """
-    layout, own = table.layout, moments(table)
-    whitener, rank = whitener_for(own, layout, sets, design, spans)
-    decompose: Callable[[Array, int], tuple[Array, Array]] = eigh
-    if whitener.ndim == 1 and not layout.passive:
-        decompose = functools.partial(_nontrivial_eigh, whitener * own.margins.scale, layout)
-    spectrum, axes = eigenproblem(own.between, whitener, len(sets), ndim, decompose)
-    axes = axes.oriented(active_precision(own.margins, layout))
-    if len(sets) < len(layout.active):
-        whitener, _ = whitener_for(own, layout, tuple((j,) for j in layout.active), design, spans)
-    alone = times(whitener, times(whitener.T, axes.covariances))  # each variable's own regression on the scores
-    quantifications = centroids(axes, own.margins, layout)
+    whitener, rank = whitener_for(own, model, design, spans)
+    spectrum, axes = free_axes(own, model, whitener, model.ndim)
+
+    single = whitener_for(own, model.ungrouped(), design, spans)[0] if model.grouped else whitener
+    alone = times(single, times(single.T, axes.covariances))  # each variable's own regression on the scores
+    quantifications = centroids(axes, own.margins, model)
     if design is not None:
-        if len(spans) > 1 and not layout.passive:
-            alone = jnp.where(own.margins.scale[:, None] > 0, centred(alone, own.margins.mean, layout), 0)
-        constrained = layout.indicators & np.isin(layout.owner, layout.active)
-        quantifications = jnp.where(constrained[:, None], alone, quantifications)
-    fitted = block_diagonal(_uncentred(own, layout), layout.blocks) @ alone if len(spans) == 1 else axes.covariances
-    return MCA(
+        if len(spans) > 1 and model.centred:
+            alone = xp.where(own.margins.scale[:, None] > 0, centred(alone, own.margins.mean, model), 0)
+        quantifications = xp.where((model.indicator & model.active)[:, None], alone, quantifications)
+    fitted = block_diagonal(_uncentred(own), model.blocks) @ alone if len(spans) == 1 else axes.covariances
+    return Solution(
         spectrum=spectrum,
         inertia=spectrum.sum(),
         rank=rank,
         axes=axes,
         quantifications=quantifications,
         loadings=axes.covariances * own.margins.precision[:, None],
-        discrimination=block_sums(alone * fitted, layout.blocks)[np.array(layout.active)],
-        correlations=induced_correlations(own, axes.weights, layout, sets),
-        mean=own.margins.mean,
+        discrimination=block_sums(alone * fitted, model.blocks)[model.variables],
+        correlations=induced_correlations(own, axes.weights, model),
     )

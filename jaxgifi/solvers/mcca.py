@@ -3,18 +3,17 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jaxgifi.linalg.blocks import Blocks, block_sums, owners
+from jaxgifi.linalg.arrays import Array, stop_gradient, xp
+from jaxgifi.linalg.blocks import block_sums, owners
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh, inverse_root, signs
 from jaxgifi.linalg.whitening import live
-from jaxgifi.solvers.moments import Margins, Moments, centred, moments, set_whitener, solver, units
-from jaxgifi.tables.layout import Layout
+from jaxgifi.solvers.model import Model, solver
+from jaxgifi.solvers.whitened import set_whitener
+from jaxgifi.tables.moments import Margins, Moments
 from jaxgifi.tables.row_space import RowSpace, lifted
-from jaxgifi.tables.table import Table
 
 
 class Axes(NamedTuple):
@@ -51,60 +50,58 @@ def eigenproblem(
     values, vectors = decompose(times(whitener.T, times(whitener.T, between).T) / sets, ndim)
     vectors = times(whitener, vectors)
     # A dimension with the eigenvalue 0 has no scores; what is left of it is rounding error.
-    vectors = jnp.where(values[None, :ndim] > 64 * epsilon(values) * values[0], vectors, 0)
-    return values - lax.stop_gradient(jnp.minimum(values, 0)), standard_axes(vectors, between @ vectors, whitener)
+    vectors = xp.where(values[None, :ndim] > 64 * epsilon(values) * values[0], vectors, 0)
+    return values - stop_gradient(xp.minimum(values, 0)), standard_axes(vectors, between @ vectors, whitener)
 
 
-def active_precision(own: Margins, layout: Layout) -> Array:
+def active_precision(own: Margins, model: Model) -> Array:
     """`own.precision`, and 0 for the supplementary columns, which have no say in a sign."""
-    return jnp.where(np.isin(layout.owner, layout.active), own.precision, 0)
+    return xp.where(model.active, own.precision, 0)
 
 
-def shared_constants(own: Margins, layout: Layout) -> Array:
-    """How many trivial solutions an uncentred D brings: one for each complete variable, and at least one."""
-    observed = block_sums(jnp.where(units(layout), own.mean, 0), layout.blocks)[np.array(layout.active)]
-    return jnp.maximum((observed >= (1 - 64 * epsilon(observed)) * own.complete).sum(dtype=jnp.int32), 1)
+def centred(coefficients: Array, mean: Array, model: Model) -> Array:
+    """`coefficients` (K, p), shifted so that each variable that has a constant averages 0 where observed."""
+    unit = model.unit.astype(mean.dtype)[:, None]
+    sums = block_sums(mean[:, None] * xp.concatenate([unit, coefficients], axis=1), model.blocks)
+    return coefficients - unit * (sums[:, 1:] * inverse(sums[:, :1]))[model.variable]
 
 
 def as_correlations(products: Array) -> Array:
     """Covariance matrices (..., m, m) as correlations, and 0 for a variable with no variance."""
-    variances = jnp.diagonal(products, axis1=-2, axis2=-1)
+    variances = xp.diagonal(products, axis1=-2, axis2=-1)
     unit = inverse_sqrt(variances, (64 * epsilon(products)) ** 2 * variances.max(-1, keepdims=True))
     return products * unit[..., :, None] * unit[..., None, :]
 
 
-def induced_correlations(own: Moments, weights: Array, layout: Layout, sets: Blocks) -> Array:
+def induced_correlations(own: Moments, weights: Array, model: Model) -> Array:
     """The correlations (p, m, m) between the sets' variates in each dimension."""
-    member = owners(layout.set_blocks(sets), layout.size)[:, None] == np.arange(len(sets))[None, :]
-    weights = centred(weights, own.margins.mean, layout) if layout.passive else weights
-    variates = jnp.where(member[None], weights.T[:, :, None], 0)
-    return as_correlations(variates.mT @ jnp.einsum("kl,plm->pkm", own.covariance, variates))
+    member = owners(model.set_blocks, len(weights))[:, None] == np.arange(len(model.sets))[None, :]
+    weights = weights if model.centred else centred(weights, own.margins.mean, model)
+    variates = xp.where(member[None], weights.T[:, :, None], 0)
+    return as_correlations(variates.mT @ (own.covariance[None] @ variates))
 
 
-class MCCA(NamedTuple):
+class Solution(NamedTuple):
     spectrum: Array
     rank: Array  # how many eigenvalues are not trivial
     axes: Axes
     loadings: Array
     correlations: Array
-    mean: Array
 
 
-@solver("sets", "ndim")
-def mcca(table: Table, ridge: Array, space: RowSpace | None, sets: Blocks, ndim: int) -> MCCA:
-    layout, own = table.layout, moments(table)
-    whitener = set_whitener(own, layout, sets, ridge)
-    spectrum, axes = eigenproblem(own.between, whitener, len(sets), ndim)
-    rank = live(whitener).sum(dtype=jnp.int32) - (shared_constants(own.margins, layout) if layout.passive else 0)
-    correlations = induced_correlations(own, axes.weights, layout, sets)
+@solver
+def mcca(own: Moments, model: Model, ridge: Array, space: RowSpace | None) -> Solution:
+    whitener = set_whitener(own, model, ridge)
+    spectrum, axes = eigenproblem(own.between, whitener, len(model.sets), model.ndim)
+    rank = live(whitener).sum(dtype=np.int32) - (0 if model.centred else own.margins.constants)
+    correlations = induced_correlations(own, axes.weights, model)
     precision = own.margins.precision if space is None else inverse(space.deviation)
-    axes = Axes(*(lifted(space, layout, array) for array in axes)).oriented(precision)
-    return MCCA(spectrum, rank, axes, axes.covariances * precision[:, None], correlations, own.margins.mean)
+    axes = Axes(*(lifted(space, model.blocks, array) for array in axes)).oriented(precision)
+    return Solution(spectrum, rank, axes, axes.covariances * precision[:, None], correlations)
 
 
-@solver("sets", "ndim")
-def mcca_loss(table: Table, ridge: Array, sets: Blocks, ndim: int) -> Array:
+@solver
+def mcca_loss(own: Moments, model: Model, ridge: Array) -> Array:
     """ndim minus the first eigenvalues. Its gradient has no gap between eigenvalues in it."""
-    own = moments(table)
-    whitener = set_whitener(own, table.layout, sets, ridge)
-    return ndim - eigh(whitener.T @ own.between @ whitener / len(sets), 0)[0][:ndim].sum()
+    whitener = set_whitener(own, model, ridge)
+    return model.ndim - eigh(whitener.T @ own.between @ whitener / len(model.sets), 0)[0][: model.ndim].sum()

@@ -1,79 +1,96 @@
 """Orthogonal generalized CCA: van de Velden's alternating singular value decompositions, on the table."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxgifi.linalg.blocks import Blocks
-from jaxgifi.linalg.descent import Run, best_of, descend
-from jaxgifi.linalg.implicit import envelope, solution
-from jaxgifi.linalg.precision import only_if
+from jaxgifi.linalg.arrays import Array, count_up, xp
+from jaxgifi.linalg.blocks import directions
+from jaxgifi.linalg.descent import Limits, Run, descend
+from jaxgifi.linalg.implicit import envelope, root
 from jaxgifi.linalg.spectral import eigh, inverse_root, polar, signs
+from jaxgifi.runtime.failure import only_if
+from jaxgifi.runtime.size_classes import best_of, normal
 from jaxgifi.solvers.mcca import Axes, induced_correlations
-from jaxgifi.solvers.moments import moments, solver
-from jaxgifi.solvers.whitened import by_set, directions, flat, whitened
-from jaxgifi.tables.table import Table
+from jaxgifi.solvers.model import Model, solver
+from jaxgifi.solvers.whitened import Whitened, whitened
+from jaxgifi.tables.moments import Moments
 
 
-class Orthogonal(NamedTuple):
+class Solution(NamedTuple):
     loss: Array
     eigenvalues: Array
     axes: Axes
     loadings: Array
     correlations: Array
     run: Run
-    mean: Array
 
 
-@solver("sets", "ndim", "starts", "max_iter")
-def orthogonal_gcca(
-    table: Table, tol: Array, key: Array | None, sets: Blocks, ndim: int, starts: int, max_iter: int
-) -> Orthogonal:
-    """Minimise the meet loss over H'H = I and A_j'A_j = I, for whitened sets X_j and A (R, ndim).
+class _Sets(NamedTuple):
+    """m whitened sets X_j with R directions in all, and their weights A (R, p)."""
 
-    The best H is the polar factor of sum X_j A_j, and the best A_j that of X_j' H.
-    """
-    layout, own, m = table.layout, moments(table), len(sets)
-    widths = tuple(map(len, layout.set_blocks(sets)))
-    white = whitened(own, layout, sets, widths)
-    live = (directions(widths) < white.ranks[np.repeat(np.arange(m), widths)])[:, None]
+    matrix: Annotated[Array, "R R"]  # E
+    member: Annotated[Array, "m R"]  # the live directions of each set
+    kept: Annotated[Array, "p"]
+    m: Array
 
-    def feasible(target: Array) -> Array:
-        return flat(jax.vmap(polar)(by_set(jnp.where(live, target, 0), widths)), widths)
+    def feasible(self, target: Array) -> Array:
+        """The nearest A with A_j'A_j = I."""
 
-    def step(a: Array, _: Array | None = None) -> Array:
-        return feasible(white.matrix @ a @ inverse_root(a.T @ white.matrix @ a))
+        def add_set(j: Array, a: Array) -> Array:
+            own = xp.take(self.member, j, axis=0)[:, None] & self.kept[None, :]
+            return a + xp.where(own, polar(xp.where(own, target, 0)), 0)
 
-    def loss(a: Array) -> Array:
-        return 2 * ndim - 2 * jnp.sqrt(eigh(a.T @ white.matrix @ a, 0)[0]).sum() / m
+        return count_up(self.m, add_set, xp.zeros_like(target))
 
-    def search() -> tuple[Array, Run]:
-        # The first start is the ordinary solution. The others mix in the dimensions that follow it.
-        span = min(len(white.matrix), 2 * ndim + 2 if key is None else len(white.matrix))
-        shape, dtype = (starts, span, ndim), white.matrix.dtype
-        noise = np.random.default_rng(0).normal(size=shape) if key is None else jax.random.normal(key, shape, dtype)
-        mixes = jnp.asarray(noise, dtype).at[0].set(jnp.eye(span, ndim, dtype=dtype))
-        vectors = eigh(white.matrix, span)[1]
-        vectors *= signs(own.between @ white.whitener @ vectors * own.margins.precision[:, None])
-        nudge = 1e-4 * jnp.asarray(directions(widths)[:, None] == np.arange(ndim)[None, :], dtype)
-        begin = jax.vmap(lambda mix: feasible(vectors @ mix + nudge))(mixes)
-        return best_of(lambda a: descend(step, loss, a, tol, max_iter), begin)
+    def step(self, a: Array) -> Array:
+        """The best H is the polar factor of sum X_j A_j, and the best A_j that of X_j' H."""
+        return self.feasible(self.matrix @ a @ inverse_root(a.T @ self.matrix @ a))
 
-    a, run = solution(lambda a: step(a) - a, search, jnp.zeros((len(live), ndim), white.matrix.dtype))
+    def loss(self, a: Array) -> Array:
+        roots = xp.sqrt(xp.where(self.kept, eigh(a.T @ self.matrix @ a, 0)[0], 1))
+        return 2 * xp.where(self.kept, 1 - roots / self.m.astype(a.dtype), 0).sum()
+
+
+def _alternate(sets: _Sets, target: Array, limits: Limits) -> tuple[Array, Run]:
+    return descend(lambda a, _: sets.step(a), sets.loss, sets.feasible(target), limits)
+
+
+def _starts(own: Moments, white: Whitened, widths: tuple[int, ...], ndim: int, count: int, key: Array | None) -> Array:
+    """The first is the ordinary solution. The others mix in the dimensions that follow it."""
+    span, dtype = min(len(white.matrix), 2 * ndim + 2 if key is None else len(white.matrix)), white.matrix.dtype
+    shape = (count, span, ndim)
+    noise = (
+        np.random.default_rng(0).normal(size=shape).astype(dtype) if key is None else normal(key, shape, own.between)
+    )
+    mixes = xp.concatenate([np.eye(span, ndim, dtype=dtype)[None], noise[1:]])
+    vectors = eigh(white.matrix, span)[1]
+    vectors = vectors * signs(own.between @ white.whitener @ vectors * own.margins.precision[:, None])
+    nudge = 1e-4 * (directions(widths)[:, None] == np.arange(ndim)[None, :]).astype(dtype)
+    return vectors[None] @ mixes + nudge[None]
+
+
+@solver
+def orthogonal_gcca(own: Moments, model: Model, starts: int, key: Array | None, limits: Limits) -> Solution:
+    """Minimise the meet loss over H'H = I and A_j'A_j = I, for whitened sets X_j."""
+    widths, m, ndim = tuple(map(len, model.set_blocks)), len(model.sets), model.ndim
+    white = whitened(own, model, widths)
+    member = np.repeat(np.eye(m, dtype=bool), widths, axis=1) & (directions(widths)[None, :] < white.ranks[:, None])
+    sets = _Sets(white.matrix, member, np.ones(ndim, bool), np.array(m, np.int32))
+    begin = _starts(own, white, widths, ndim, starts, key)
+    a, run = best_of(_alternate, sets, begin, limits, "R p", {"R": 192, "m": 32, "p": 8})
+    a = root(lambda sets, a: sets.step(a) - a, sets, a)
+
     values, principal = eigh(a.T @ white.matrix @ a, ndim)
     weights = white.whitener @ a @ principal
     coefficients = weights @ inverse_root(weights.T @ own.between @ weights)
     axes = Axes(coefficients, own.between @ coefficients, weights).oriented(own.margins.precision)
-    result = Orthogonal(
-        loss=envelope(loss, a),
+    result = Solution(
+        loss=envelope(_Sets.loss, sets, a, sets.loss(a)),
         eigenvalues=values / m**2,
         axes=axes,
         loadings=axes.covariances * own.margins.precision[:, None],
-        correlations=induced_correlations(own, axes.weights, layout, sets),
+        correlations=induced_correlations(own, axes.weights, model),
         run=run,
-        mean=own.margins.mean,
     )
     return only_if(white.ranks.min() >= ndim, result)

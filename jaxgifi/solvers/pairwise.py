@@ -2,37 +2,34 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jaxgifi.linalg.blocks import Blocks, consecutive, padded, take
-from jaxgifi.linalg.precision import only_if
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.blocks import consecutive, padded, scattered, take
 from jaxgifi.linalg.spectral import svd
-from jaxgifi.solvers.moments import moments, solver
+from jaxgifi.runtime.failure import only_if
+from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import block_eigh, whitened
-from jaxgifi.tables.table import Table
+from jaxgifi.tables.moments import Moments
 
 
-class Pairwise(NamedTuple):
+class Solution(NamedTuple):
     matrix: Array
     block_values: Array
-    mean: Array
 
 
-@solver("sets", "widths")
-def pairwise(table: Table, sets: Blocks, widths: tuple[int, ...]) -> Pairwise:
-    own = moments(table)
-    white = whitened(own, table.layout, sets, widths)
+@solver
+def pairwise(own: Moments, model: Model, widths: tuple[int, ...]) -> Solution:
+    white, m = whitened(own, model, widths), len(widths)
     index = padded(consecutive(widths), sum(widths))
     order = np.argsort(widths, kind="stable")
-    narrow, wide = (order[side] for side in np.triu_indices(len(sets), 1))
-    rows, columns = index[narrow, : sorted(widths)[-2]], index[wide]
-
-    def correlations(pair: tuple[Array, Array]) -> Array:
-        return svd(take(white.matrix, pair[0][:, None], pair[1][None, :]))[1]
-
-    values = lax.map(correlations, (rows, columns))
-    half = jnp.zeros_like(white.matrix).at[rows, columns[:, : rows.shape[1]]].add(values, mode="drop")
-    gamma = half + half.T + jnp.diag(jnp.round(jnp.diag(white.matrix)))
-    return only_if(white.complete, Pairwise(gamma, block_eigh(gamma, widths)[0] / len(sets), own.margins.mean))
+    narrow, wide = (order[side] for side in np.triu_indices(m, 1))
+    batch = np.frexp(np.maximum(widths, 15))[1]
+    half = xp.zeros_like(white.matrix)
+    for kind in np.unique(np.c_[batch[narrow], batch[wide]], axis=0):  # so that one wide set does not pad every pair
+        chosen = (batch[narrow] == kind[0]) & (batch[wide] == kind[1])
+        rows, columns = (index[side[chosen], : np.array(widths)[side[chosen]].max()] for side in (narrow, wide))
+        values = svd(take(white.matrix, rows[:, :, None], columns[:, None, :]))[1]
+        half = half + scattered(values, rows, columns[:, : rows.shape[1]], sum(widths))
+    gamma = half + half.T + xp.diag(xp.round(xp.diag(white.matrix)))
+    return only_if(white.complete, Solution(gamma, block_eigh(gamma, widths)[0] / m))

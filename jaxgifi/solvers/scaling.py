@@ -4,122 +4,119 @@ For given transformations Z = G Q the rest is an MCCA of Z, so the loss is a fun
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxgifi.linalg.blocks import block_diagonal, map_blocks
-from jaxgifi.linalg.descent import Run, best_of, descend
-from jaxgifi.linalg.implicit import envelope, solution
+from jaxgifi.linalg.arrays import Array, la, stop_gradient, when, xp
+from jaxgifi.linalg.blocks import Blocks, map_blocks, places
+from jaxgifi.linalg.descent import Limits, Run, descend
+from jaxgifi.linalg.implicit import envelope, root
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh
-from jaxgifi.linalg.whitening import whiten
-from jaxgifi.solvers.cones import Cones, Model
-from jaxgifi.solvers.gradient import minimize
-from jaxgifi.solvers.moments import moments, solver
-from jaxgifi.solvers.scaled import Scaled, describe
-from jaxgifi.solvers.starts import free_solution, starts
-from jaxgifi.tables.table import Table
-
-Penalty = Callable[[tuple[Array, ...]], Array]
+from jaxgifi.runtime.size_classes import best_of
+from jaxgifi.solvers.cones import Cones, cones_of, scaled_columns
+from jaxgifi.solvers.gradient import Search, minimize
+from jaxgifi.solvers.model import Model, solver
+from jaxgifi.solvers.starts import free_solution, positions, starts
+from jaxgifi.solvers.transformed import Transformed, describe, set_root
+from jaxgifi.tables.moments import Moments
 
 
-class Search(NamedTuple):
-    """How to search: the arguments that are not arrays."""
-
-    starts: int
-    max_iter: int
-    optimizer: Any = None
-
-
-def _mcca_of(cones: Cones, z: Array) -> tuple[Array, Array]:
-    """The first eigenvalues of the MCCA of orthonormal transformations (K, C), and its vectors (C, p)."""
-    own, model = cones.own, cones.model
-    matrix = z.T @ (own.between @ z) / len(model.sets)
-    if not model.grouped:
-        values, vectors = eigh(matrix, model.ndim)
-        return values[: model.ndim], vectors
-    whitener = whiten(matrix * len(model.sets), jnp.ones(len(matrix), z.dtype), model.copy_sets)
-    values, vectors = eigh(whitener.T @ matrix @ whitener, model.ndim)
-    return values[: model.ndim], whitener @ vectors
+def _mcca_of(cones: Cones, correlations: Array) -> tuple[Array, Array]:
+    """The loss of the MCCA of orthonormal transformations, and V V' (C, C) for its vectors V."""
+    identity = np.eye(len(correlations), dtype=correlations.dtype)
+    whitener = when(cones.grouped, lambda: set_root(cones, correlations), lambda: identity)
+    values, vectors = eigh(whitener.T @ correlations @ whitener, len(correlations))
+    vectors = xp.where(cones.kept[None, :], whitener @ vectors, 0)
+    return xp.where(cones.kept, 1 - values / cones.sets, 0).sum(), vectors @ vectors.T
 
 
 def _loss(cones: Cones, q: Array) -> Array:
-    return cones.model.ndim - _mcca_of(cones, cones.spread(cones.orthonormal(q)))[0].sum()
+    z = cones.spread(cones.orthonormal(q))
+    return _mcca_of(cones, z.T @ (cones.between @ z))[0]
 
 
-def _curvature(cones: Cones) -> Array | float:
+def _curvature(own: Moments, model: Model) -> Array:
     """For each column (K, 1), a k with k W - D positive semidefinite on its set: the majorization constant."""
-    layout, model = cones.layout, cones.model
-    if not model.grouped and not layout.matrices:
-        return 1.0
-    unit = inverse_sqrt(cones.scale)
-    scaled = jax.lax.stop_gradient(unit * cones.own.within * unit.T)
-    largest = map_blocks(lambda b: jnp.full_like(b, jnp.linalg.eigvalsh(b)[-1]), scaled, layout.set_blocks(model.sets))
-    return jnp.maximum(jnp.diag(largest), 1)[:, None]
+    unit, columns = inverse_sqrt(own.margins.scale), scaled_columns(model)
+    if not model.grouped and (np.bincount(model.variable, model.number) <= 1).all():
+        return np.ones((len(columns), 1), unit.dtype)
+    scaled = stop_gradient(own.within * xp.outer(unit, unit))
+    largest = map_blocks(lambda b: xp.broadcast_to(la.eigvalsh(b)[:, -1:, None], b.shape), scaled, model.set_blocks)
+    return xp.maximum(xp.diag(largest), 1)[columns, None]
 
 
-def _alternate(cones: Cones, begin: Callable[[], Array], tol: Array, max_iter: int) -> tuple[Array, Run]:
-    """Alternating least squares. Returns Q and the run."""
-    layout, model, own = cones.layout, cones.model, cones.own
-    within, curvature = block_diagonal(own.within, layout.set_blocks(model.sets)), _curvature(cones)
-    copies = cones.allowed.shape[1]
-    damping = epsilon(within) ** 0.5 * jnp.eye(copies, dtype=within.dtype)[None]
+class _LeastSquares(NamedTuple):
+    cones: Cones
+    stride: Annotated[Array, "K 1"]  # 1 / the majorization constant
 
-    def step(x: Array, _: Array | None = None) -> Array:
+    def step(self, x: Array) -> Array:
+        """The best H and A for Q, and then a majorized step of Q toward Z A = H, projected on the cones."""
+        cones = self.cones
         q = cones.orthonormal(cones.unpacked(x))
         z = cones.spread(q)
-        vectors = _mcca_of(cones, z)[1]
-        covariances = own.between @ (z @ vectors)  # G'H, up to the scale of H
-        weights = vectors @ (vectors.T @ (z.T @ covariances))  # A, up to the same scale
-        residuals = covariances - within @ (z @ weights)  # G'(H - Z A), set by set
-        vectors, weights = cones.by_variable(vectors), cones.by_variable(weights)
-        gram = weights @ vectors.mT + damping  # A_j A_j'
-        pull = vectors / gram if copies == 1 else jnp.linalg.solve(gram, vectors)
-        move = (residuals[:, None, :] * pull[layout.owner]).sum(2) / curvature
-        return cones.packed(cones.orthonormal(cones.nearest(cones.gradient_step(q, move))))
-
-    def loss(x: Array) -> Array:
-        return model.ndim - _mcca_of(cones, cones.spread(cones.unpacked(x)))[0].sum()
-
-    def search() -> tuple[Array, Run]:
-        return best_of(lambda q: descend(step, loss, cones.packed(q), tol, max_iter), begin())
-
-    x, run = solution(lambda x: step(x) - x, search, jnp.zeros(cones.allowed.shape, within.dtype))
-    return cones.rising(cones.unpacked(x)), run
-
-
-@solver("model", "search", "penalty")
-def scale(
-    table: Table, tol: Array, key: Array | None, model: Model, search: Search, penalty: Penalty | None
-) -> tuple[Scaled, Array, Run]:
-    """The scaled variables, their loss, and the run."""
-    cones = Cones(moments(table), table.layout, model)
-
-    def begin() -> Array:
-        return starts(cones, search.starts, key)
-
-    def penalized(q: Array) -> Array:
-        return _loss(cones, q) + (0 if penalty is None else penalty(cones.split(cones.standardized(q))))
-
-    if search.optimizer is None:
-        q, run = _alternate(cones, begin, tol, search.max_iter)
-    else:
-        q, run = minimize(
-            cones, penalized, lambda: jax.vmap(cones.nearest)(begin()), search.optimizer, tol, search.max_iter
+        covariances = cones.between @ z
+        correlations = z.T @ covariances
+        projector = _mcca_of(cones, correlations)[1]
+        fitted = projector @ correlations @ projector  # A A', up to the scale of H
+        mates = cones.belongs.astype(q.dtype) @ (cones.same_set & ~cones.same_variable).astype(q.dtype) > 0
+        within = xp.where(mates, covariances, cones.spread(cones.within @ q))  # D Z, set by set
+        pull = covariances @ projector - within @ fitted  # G'(H - Z A) A'
+        gram = xp.where(cones.same_variable, fitted, 0) + epsilon(q) ** 0.5 * np.eye(len(fitted), dtype=q.dtype)
+        move = pull / xp.diag(gram)[None, :] if q.shape[1] == 1 else la.solve(gram, pull.T).T
+        return cones.packed(
+            cones.orthonormal(cones.nearest(cones.gradient_step(q, self.stride * cones.gathered(move))))
         )
-    loss = envelope(lambda q: _loss(cones, q), q) if penalty is None else _loss(cones, q)
-    return describe(cones, q, canonical=penalty is None), loss, run
+
+    def loss(self, x: Array) -> Array:
+        z = self.cones.spread(self.cones.unpacked(x))
+        return _mcca_of(self.cones, z.T @ (self.cones.between @ z))[0]
 
 
-@solver("model")
-def primals(table: Table, model: Model) -> Scaled:
+def _alternate(problem: _LeastSquares, start: Array, limits: Limits) -> tuple[Array, Run]:
+    return descend(lambda x, _: problem.step(x), problem.loss, problem.cones.packed(start), limits)
+
+
+class _Penalized(NamedTuple):
+    """The loss plus a penalty, which gets the rows `parts` of Q and the first `copies` of each."""
+
+    cones: Cones
+    penalty: Callable[[tuple[Array, ...]], Array] | None
+    parts: tuple[tuple[Array, int], ...]
+
+    def __call__(self, q: Array) -> Array:
+        if self.penalty is None:
+            return _loss(self.cones, q)
+        standard = self.cones.standardized(q)
+        return _loss(self.cones, q) + self.penalty(tuple(standard[rows, :copies] for rows, copies in self.parts))
+
+    def start(self, target: Array) -> Array:
+        return self.cones.nearest(target)
+
+
+@solver
+def scale(own: Moments, model: Model, search: Search, penalty: Any, shown: Blocks) -> tuple[Transformed, Array, Run]:
+    """The scaled variables, their loss, and the run. A penalty gets the columns `shown` of each variable."""
+    cones = cones_of(own, model)
+    begin = starts(own, model, cones, search.starts, search.key)
+    if search.optimizer is None:
+        problem = _LeastSquares(cones, 1 / _curvature(own, model))
+        x, run = best_of(_alternate, problem, begin, search.limits, "K c", cones.size_classes())
+        q = cones.rising(cones.unpacked(root(lambda problem, x: problem.step(x) - x, problem, x)))
+    else:
+        place = places(scaled_columns(model), len(model.variable))
+        parts = tuple((place[list(own)], model.copies[j]) for j, own in zip(model.variables, shown))
+        q, run = minimize(_Penalized(cones, penalty, parts), begin, search)
+    loss = _loss(cones, q) if penalty is not None else envelope(_loss, cones, q, _loss(cones, q))
+    return describe(own, model, cones, q, canonical=penalty is None), loss, run
+
+
+@solver
+def primals(own: Moments, model: Model) -> Transformed:
     """Quantify every variable by the first dimension of the free solution."""
-    cones = Cones(moments(table), table.layout, model)
-    first = free_solution(cones, 1)
+    cones, columns = cones_of(own, model), scaled_columns(model)
+    first = free_solution(own, model, 1)[columns]
     # A variable that takes no part in that dimension is left with its categories in order.
     silent = cones.total(cones.scale * first**2) <= (256 * epsilon(first)) ** 2
-    return describe(cones, jnp.where(silent, jnp.asarray(cones.position[:, None] + np.float32(1), first.dtype), first))
+    return describe(own, model, cones, xp.where(silent, positions(model)[columns, None].astype(first.dtype), first))

@@ -1,40 +1,55 @@
-"""The matrix E = T' C T of whitened sets, cut down to each set's own dimensions."""
+"""Whitened sets: T with T' D T = I, and the matrix E = T' C T cut down to each set's own dimensions."""
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxgifi.linalg.blocks import Blocks, consecutive, padded, take
+from jaxgifi.linalg.arrays import Array, Flag, xp
+from jaxgifi.linalg.blocks import block_sums, consecutive, directions, owners, padded, scattered, take
 from jaxgifi.linalg.spectral import eigh
-from jaxgifi.solvers.moments import Moments, first_columns, ranks_of, set_whitener
-from jaxgifi.tables.layout import Layout
+from jaxgifi.linalg.whitening import live, whiten
+from jaxgifi.runtime.staging import staged
+from jaxgifi.solvers.model import Model
+from jaxgifi.tables.moments import Moments
+
+
+def set_whitener(own: Moments, model: Model, ridge: Array | None = None) -> Array:
+    """T (K, K) with T' D T = I, where `ridge` (sets,) shrinks each block of D toward the identity."""
+    within, scale = own.within, own.margins.scale
+    if ridge is not None:
+        shrink = take(xp.where((ridge >= 0) & (ridge <= 1), ridge, np.nan), owners(model.set_blocks, len(scale)))
+        within, scale = (1 - shrink)[:, None] * within + xp.diag(shrink), (1 - shrink) * scale + shrink
+    return whiten(within, scale, model.set_blocks)
+
+
+def first_columns(model: Model, widths: tuple[int, ...]) -> np.ndarray:
+    """The first `widths` columns of each set: in a whitener, those that can be live."""
+    return np.array([c for block, width in zip(model.set_blocks, widths) for c in block[:width]], np.int32)
+
+
+def ranks_of(whitener: Array, model: Model) -> Array:
+    """The number (sets,) of live columns in each set's block of a whitener."""
+    return block_sums(live(whitener).astype(np.int32), model.set_blocks)
+
+
+@staged
+def ranks(own: Moments, model: Model) -> Array:
+    """The rank (sets,) of each set's centred columns."""
+    return ranks_of(set_whitener(own, model), model)
 
 
 class Whitened(NamedTuple):
     whitener: Array  # (K, R), for R = sum(widths)
     matrix: Array  # (R, R), with identities on its diagonal
     ranks: Array  # (sets,); a set's dimensions past its rank are zero
-    complete: Array  # whether every rank fits in its width
+    complete: Flag  # whether every rank fits in its width
 
 
-def whitened(own: Moments, layout: Layout, sets: Blocks, widths: tuple[int, ...]) -> Whitened:
-    whitener = set_whitener(own, layout, sets)
-    ranks = ranks_of(whitener, layout, sets)
-    whitener = whitener[:, first_columns(layout, sets, widths)]
-    return Whitened(whitener, whitener.T @ own.between @ whitener, ranks, (ranks <= jnp.array(widths, jnp.int32)).all())
-
-
-def directions(widths: tuple[int, ...]) -> np.ndarray:
-    """The number (R,) of each dimension within its set."""
-    return np.concatenate([np.arange(width, dtype=np.int32) for width in widths])
-
-
-def permutation(widths: tuple[int, ...]) -> np.ndarray:
-    """The order (R,) that puts the sets' first directions first, then their second, and so on."""
-    return np.argsort(directions(widths), kind="stable")
+def whitened(own: Moments, model: Model, widths: tuple[int, ...]) -> Whitened:
+    whitener = set_whitener(own, model)
+    found = ranks_of(whitener, model)
+    whitener = whitener[:, first_columns(model, widths)]
+    return Whitened(whitener, whitener.T @ own.between @ whitener, found, (found <= np.array(widths, np.int32)).all())
 
 
 def by_set(array: Array, widths: tuple[int, ...]) -> Array:
@@ -52,9 +67,9 @@ def block_eigh(gamma: Array, widths: tuple[int, ...]) -> tuple[Array, Array]:
     size, direction = len(gamma), directions(widths)
     members = [np.flatnonzero(direction == s).tolist() for s in range(max(widths))]
     index, orders = padded(members, size), tuple(map(len, members))
-    filler = jnp.asarray((index == size)[:, :, None] * np.eye(index.shape[1]), gamma.dtype)
+    filler = ((index == size)[:, :, None] * np.eye(index.shape[1])).astype(gamma.dtype)
     blocks = take(gamma, index[:, :, None], index[:, None, :]) - len(widths) * filler  # padding sorts last
-    values, vectors = jax.vmap(lambda block: eigh(block, len(block)))(blocks)
+    values, vectors = eigh(blocks, index.shape[1])
     places = padded(consecutive(orders), size)
-    vectors = jnp.zeros_like(gamma).at[index[:, :, None], places[:, None, :]].add(vectors, mode="drop")
+    vectors = scattered(vectors, index[:, :, None], places[:, None, :], size)
     return flat(values, orders), vectors

@@ -1,1 +1,1 @@
-"""The table of cross products, and the passes over rows that build it. Knows no DataFrame or method."""
+"""The table of cross products, and the passes over rows that build it. Knows no label, DataFrame or method."""

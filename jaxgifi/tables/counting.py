@@ -1,73 +1,13 @@
-"""The Burt table of crisp codes by scatter-add, with few passes over the rows.
-
-Narrow variables are merged into one code for each group. One histogram of a pair of groups then
-holds the tables of all their pairs of variables, which are summed out of it. Twenty variables of
-ten categories need 45 histograms and not 190.
-"""
+"""The Burt table of crisp codes in JAX arrays, by scatter-adds into the histograms of merged codes."""
 
 import functools
-import itertools
-import math
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from jaxgifi.linalg.blocks import consecutive, padded
-
-_MOST_CELLS = 181  # of a merged code: a histogram of two is then 128 kB of counts, and stays in cache
-
-
-class _Groups(NamedTuple):
-    """G groups of variables, each merged into a code below `cells`."""
-
-    members: np.ndarray  # (G, g): their variables
-    strides: np.ndarray  # (G, g): the place value of each, 0 for padding
-    cells: int
-    columns: np.ndarray  # (G, k): their columns in the table, past its end for padding
-    spread: np.ndarray | None  # (G, cells, k): the categories in each cell; None for lone variables
-
-
-def _describe(groups: list[list[int]], sizes: tuple[int, ...]) -> _Groups:
-    blocks = consecutive(sizes)
-    shapes = [[sizes[j] for j in group] for group in groups]
-    strides = padded([[math.prod(shape[i + 1 :]) for i in range(len(shape))] for shape in shapes], 0)
-    columns = padded([[c for j in group for c in blocks[j]] for group in groups], sum(sizes))
-    cells, spread = max(map(math.prod, shapes)), None
-    if strides.shape[1] > 1:
-        spread = np.zeros((len(groups), cells, columns.shape[1]), bool)
-        for own, shape in zip(spread, shapes):
-            cell = np.arange(math.prod(shape))
-            for start, code in zip(itertools.accumulate([0, *shape]), np.unravel_index(cell, shape)):
-                own[cell, start + code] = True
-    return _Groups(padded(groups, 0), strides, cells, columns, spread)
-
-
-@functools.lru_cache(maxsize=64)
-def _plan(sizes: tuple[int, ...], most: int) -> list[_Groups]:
-    """The groups, in batches of like width, so that a wide variable does not pad the narrow ones."""
-    groups: list[list[int]] = []
-    for j in sorted(range(len(sizes)), key=lambda j: -sizes[j]):
-        room = (g for g in groups if len(g) < 8 and math.prod(sizes[i] for i in g) * sizes[j] <= most)
-        if (group := next(room, None)) is None:
-            groups.append([j])
-        else:
-            group.append(j)
-    batches: dict[int, list[list[int]]] = {}
-    for group in groups:
-        batches.setdefault(0 if sizes[group[0]] <= most else sizes[group[0]].bit_length(), []).append(group)
-    return [_describe(batch, sizes) for batch in batches.values()]
-
-
-def _merged(codes: Array, sizes: tuple[int, ...]) -> list[tuple[_Groups, Array]]:
-    """Each batch of groups, with its merged codes (G, n). Few rows get few cells."""
-    batches = []
-    for groups in _plan(sizes, min(_MOST_CELLS, math.isqrt(2 * codes.shape[1]))):
-        small = jnp.int16 if groups.cells < 2**15 else jnp.int32
-        terms = [codes[j].astype(small) * s[:, None] for j, s in zip(groups.members.T, groups.strides.T.astype(small))]
-        batches.append((groups, functools.reduce(jnp.add, terms)))
-    return batches
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.tables.grouping import Groups, merged
 
 
 def _histogram(index: Array, weights: Array, cells: int) -> Array:
@@ -76,12 +16,12 @@ def _histogram(index: Array, weights: Array, cells: int) -> Array:
     return empty.at[index].add(weights, mode="drop", wrap_negative_indices=False)
 
 
-def _summed_out(groups: _Groups, which: Array | np.ndarray, histograms: Array) -> Array:
+def _summed_out(groups: Groups, which: Array, histograms: Array) -> Array:
     """Histograms (g, cells, c) of the groups `which` (g,), by category: (g, k, c)."""
     return histograms if groups.spread is None else jnp.asarray(groups.spread, histograms.dtype)[which].mT @ histograms
 
 
-def _cross(a: _Groups, b: _Groups, codes: tuple[Array, Array], weights: Array, dtype: np.dtype) -> tuple[Array, ...]:
+def _cross(a: Groups, b: Groups, codes: tuple[Array, Array], weights: Array, dtype: np.dtype) -> tuple[Array, ...]:
     """For each pair of a group of `a` and a later group of `b`: its table, its places and its margins."""
     pairs = np.triu_indices(len(a.members), 1) if a is b else np.indices((len(a.members), len(b.members)))
     first, second = (np.ravel(side).astype(np.int32) for side in pairs)
@@ -104,13 +44,15 @@ def _cross(a: _Groups, b: _Groups, codes: tuple[Array, Array], weights: Array, d
     return tables, jnp.asarray(a.columns[first]), jnp.asarray(b.columns[second]), margins
 
 
-def count(codes: Array, weights: Array, sizes: tuple[int, ...], dtype: np.dtype) -> Array:
+def count(codes: Array, weights: Array | None, sizes: tuple[int, ...], dtype: np.dtype) -> Array:
     """The Burt table (K, K) of codes (m, n) that are all in range.
 
-    Integer weights (n,) are summed as integers. n must be below 2**24, so that the sums are exact
-    in any floating `dtype`.
+    Rows with no weights (n,), or boolean ones, are summed as integers. n must be below 2**24, so that the sums
+    are exact in any floating `dtype`.
     """
-    batches = _merged(codes, sizes)
+    weights = jnp.ones(codes.shape[1], bool) if weights is None else weights
+    counter = jnp.int16 if len(weights) < 2**15 else jnp.int32
+    weights, batches = weights.astype(counter if weights.dtype == bool else dtype), merged(codes, sizes)
     half = jnp.zeros((sum(sizes),) * 2, dtype)  # the table is half + half'
     for i, (a, own) in enumerate(batches):
         margins = None
@@ -132,7 +74,7 @@ def count(codes: Array, weights: Array, sizes: tuple[int, ...], dtype: np.dtype)
 def category_sums(codes: Array, values: Array, sizes: tuple[int, ...]) -> Array:
     """The sums (K, c) of `values` (n, c) over the rows of each category."""
     sums = jnp.zeros((sum(sizes), values.shape[1]), values.dtype)
-    for groups, merged in _merged(codes, sizes):
-        histograms = lax.map(functools.partial(_histogram, weights=values, cells=groups.cells), merged)
-        sums = sums.at[groups.columns].add(_summed_out(groups, np.arange(len(merged)), histograms), mode="drop")
+    for groups, own in merged(codes, sizes):
+        histograms = lax.map(functools.partial(_histogram, weights=values, cells=groups.cells), own)
+        sums = sums.at[groups.columns].add(_summed_out(groups, np.arange(len(own)), histograms), mode="drop")
     return sums

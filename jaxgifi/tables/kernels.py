@@ -1,27 +1,28 @@
 """The cross products (K + 1, K + 1) of one chunk of rows, by the kernel that suits shape and backend."""
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from jaxgifi.tables.counting import category_sums, count
+from jaxgifi.linalg.arrays import Array, either, xp
+from jaxgifi.tables import counting, host_counting
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.placement import AnyArray, namespace
 from jaxgifi.tables.rows import Knots, Rows, dense_columns, indicators, slots
 
+_count = either(host_counting.count, counting.count)
+_category_sums = either(host_counting.category_sums, counting.category_sums)
 
-def _in_order(matrix: AnyArray, *places: np.ndarray) -> AnyArray:
+
+def _in_order(matrix: Array, *places: np.ndarray) -> Array:
     order = np.argsort(np.concatenate([*places, [len(matrix) - 1]]))
     return matrix if (np.diff(order) > 0).all() else matrix[order][:, order]
 
 
-def _with_constant(parts: list[AnyArray], dtype: np.dtype) -> AnyArray:
+def _with_constant(parts: list[Array], dtype: np.dtype) -> Array:
     """Columns, each along a row (K, n) since XLA forms them faster that way, and then a constant."""
-    xp = namespace(parts)
     return xp.concatenate([*(part.astype(dtype) for part in parts), xp.ones((1, parts[0].shape[1]), dtype)])
 
 
-def multiply(rows: Rows, origin: AnyArray, knots: Knots, layout: Layout) -> AnyArray:
+def multiply(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     """One matrix product of all the chunk's columns, in NumPy or JAX. Suits numbers, and GPUs."""
     parts, places = [], []
     if layout.crisp:
@@ -31,24 +32,22 @@ def multiply(rows: Rows, origin: AnyArray, knots: Knots, layout: Layout) -> AnyA
         parts, places = [*parts, dense], [*places, own]
     columns = _with_constant(parts, origin.dtype)
     weighted = columns if rows.weights is None else columns * rows.weights.astype(origin.dtype)[None, :]
-    return _in_order(namespace(weighted).inner(columns, weighted), *places)
+    return _in_order(xp.inner(columns, weighted), *places)
 
 
 def scatter(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     """Scatter-adds for the crisp variables, whose cost does not grow with their categories."""
     dtype, codes = origin.dtype, slots(layout, rows)
     sizes = tuple(layout.bases[j].size for j in layout.crisp)
-    weights = jnp.ones(rows.length, bool) if rows.weights is None else rows.weights
-    counter = jnp.int16 if rows.length < 2**15 else jnp.int32
-    counts = count(codes, weights.astype(counter if weights.dtype == bool else dtype), sizes, dtype)
+    counts = _count(codes, rows.weights, sizes, dtype)
     if not layout.dense:
-        sums = jnp.diag(counts)[:, None]
-        return jnp.block([[counts, sums], [sums.T, sums[: sizes[0]].sum(keepdims=True)]])
+        sums = xp.diag(counts)[:, None]
+        return xp.block([[counts, sums], [sums.T, sums[: sizes[0]].sum(keepdims=True)]])
     dense, places = dense_columns(layout, rows, origin, knots)
     columns = _with_constant([dense], dtype)
-    weighted = columns * weights.astype(dtype)[None, :]
-    cross = category_sums(codes, weighted.T, sizes)
-    matrix = jnp.block([[counts, cross], [cross.T, jnp.inner(columns, weighted)]])
+    weighted = columns if rows.weights is None else columns * rows.weights.astype(dtype)[None, :]
+    cross = _category_sums(codes, weighted.T, sizes)
+    matrix = xp.block([[counts, cross], [cross.T, xp.inner(columns, weighted)]])
     return _in_order(matrix, layout.columns(layout.crisp), places)
 
 

@@ -1,14 +1,14 @@
 """The shape of a table: which columns belong to which variable. No labels, so it can key a compilation."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, consecutive
-from jaxgifi.tables.placement import AnyArray, namespace
 
 Missing = Literal["category", "passive", "drop"]
 
@@ -122,6 +122,11 @@ class Layout:
         """Which columns (size,) hold numbers, which are measured from an origin."""
         return ~self.indicators & ~self.extras
 
+    @cached_property
+    def units(self) -> np.ndarray:
+        """The columns (size,) that add up, within each variable, to the indicator that it is observed."""
+        return self.indicators | (self.extras & self.passive)
+
     def columns(self, variables: Iterable[int]) -> np.ndarray:
         """All columns of `variables`."""
         return np.array([c for j in variables for c in self.blocks[j]], np.int32)
@@ -131,10 +136,10 @@ class Layout:
         variables = self.active if variables is None else variables
         return np.array([c for j in variables for c in self.blocks[j][: self.bases[j].shown]], np.int32)
 
-    def supplementary_rows(self, array: AnyArray) -> AnyArray:
+    def supplementary_rows(self, array: Array) -> Array:
         """The shown rows of `array` (K, p) that are supplementary."""
         if not self.supplementary:  # JAX cannot index nothing out of an array on a mesh
-            return namespace(array).zeros((0, array.shape[1]), array.dtype)
+            return xp.zeros_like(array, shape=(0, array.shape[1]))
         return array[self.shown(self.supplementary)]
 
     def set_blocks(self, sets: Blocks) -> Blocks:
@@ -148,3 +153,15 @@ class Layout:
 
     def with_bases(self, bases: Iterable[Basis]) -> "Layout":
         return dataclasses.replace(self, bases=tuple(bases))
+
+
+def check_width(sizes: Sequence[int], names: Sequence[Any], limit: int = MAX_WIDTH) -> None:
+    """Refuse a table that is too wide to hold, before it is allocated."""
+    if sum(sizes) > limit:
+        widest = sorted(zip(sizes, names), key=lambda pair: -pair[0])[:3]
+        raise ValueError(
+            f"The table would have {sum(sizes):,} columns, and the limit is {limit:,}. The widest are "
+            f"{', '.join(f'{name!r} ({size:,})' for size, name in widest)}. Leave them out, merge their rare "
+            "categories or give them a Spline level. Only plain mca of rows in memory, and mcca and cca of "
+            f"matrices that are wider than long, can go past {MAX_WIDTH:,}."
+        )

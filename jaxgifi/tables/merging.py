@@ -1,25 +1,27 @@
 """Moving a table to other origins and columns, and so adding two of them."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
+import jax
 import numpy as np
 
-from jaxgifi.tables.coding import Coding, Variable, as_number, in_order, listed
-from jaxgifi.tables.layout import Basis, Layout
-from jaxgifi.tables.placement import AnyArray, known, namespace, together
-from jaxgifi.tables.table import Table, check_width
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.tables.layout import Layout
+from jaxgifi.tables.table import CrossProducts
+
+T = TypeVar("T", bound=CrossProducts)
 
 
-def mapped(table: Table, rows: Callable[[AnyArray], AnyArray], **changes: object) -> Table:
+def mapped(table: T, rows: Callable[[Array], Array], **changes: object) -> T:
     """The table of new columns, which `rows` forms as combinations of the rows of a matrix."""
     moments, shared = (None if m is None else rows(rows(m).T) for m in (table.moments, table.shared))
     return dataclasses.replace(table, moments=moments, shared=shared, **changes)  # type: ignore[arg-type]
 
 
-def _observed(layout: Layout, matrix: AnyArray) -> AnyArray:
+def _observed(layout: Layout, matrix: Array) -> Array:
     """For each column, the row of `matrix` for the indicator that its variable is observed."""
-    xp = namespace(matrix)
     extra = np.array([basis.extra != "none" for basis in layout.bases])[layout.owner, None]
     if not extra.any():
         return matrix[-1:]
@@ -27,15 +29,15 @@ def _observed(layout: Layout, matrix: AnyArray) -> AnyArray:
     return marks if layout.passive else matrix[-1:] - marks
 
 
-def shifted(table: Table, origin: AnyArray) -> Table:
+def shifted(table: T, origin: Array) -> T:
     """The same rows with their numbers measured from another origin."""
-    xp, move = namespace(table, origin), (table.origin - origin)[:, None]
+    move = (table.origin - origin)[:, None]
     return mapped(table, lambda m: xp.concatenate([m[:-1] + move * _observed(table.layout, m), m[-1:]]), origin=origin)
 
 
-def pooled(tables: Sequence[Table]) -> Table:
+def pooled(tables: Sequence[T]) -> T:
     """The sum of tables with one layout, with its numbers measured from their mean."""
-    first, xp = tables[0], namespace(tables)
+    first = tables[0]
     if first.layout.numbers.any() and first.layout.centered:
         counts = xp.stack([_observed(first.layout, t.moments[:, -1:])[:, 0] + 0 * t.origin for t in tables])
         origins = xp.stack([t.origin for t in tables])
@@ -43,111 +45,5 @@ def pooled(tables: Sequence[Table]) -> Table:
         excess = (xp.stack([t.moments[:-1, -1] for t in tables]) + counts * (origins - anchor)).sum(0)
         mean = anchor[0] + excess / xp.where(counts.sum(0) > 0, counts.sum(0), 1)
         tables = [shifted(t, xp.where(first.layout.numbers, mean, 0)) for t in tables]
-    shared = None if first.shared is None else sum(t.shared for t in tables if t.shared is not None)
-    return dataclasses.replace(tables[0], moments=sum(t.moments for t in tables), shared=shared)
-
-
-def rearranged(table: Table, layout: Layout, coding: Coding) -> Table:
-    """The table with other variables and categories, found by label. New categories are empty."""
-    if (layout, coding) == (table.layout, table.coding):
-        return table
-    position = {name: j for j, name in enumerate(table.names)}
-    source: list[int] = []
-    for basis, variable in zip(layout.bases, coding):
-        j = position[variable.name]
-        old, block = table.layout.bases[j], table.layout.blocks[j]
-        by_label = (basis.kind == "crisp" and basis.degree is None) or variable.source == "frame"
-        places = dict(zip(table.coding[j].labels, block))
-        source += [places.get(label, -1) for label in variable.labels] if by_label else block[: basis.width]
-        source += [] if basis.extra == "none" else [-1 if old.extra == "none" else block[-1]]
-    xp, index = namespace(table), np.array([*source, table.layout.size])
-    return mapped(
-        table,
-        lambda m: xp.where(index[:, None] < 0, 0, m[index]),
-        origin=xp.where(index[:-1] < 0, 0, table.origin[index[:-1]]),
-        knots=tuple(table.knots[position[variable.name]] for variable in coding),
-        layout=layout,
-        coding=coding,
-    )
-
-
-def _joint_order(a: Variable, b: Variable) -> tuple[Hashable, ...] | None:
-    """The declared order that holds the other's."""
-    short, long = sorted((a.order or a.labels, b.order or b.labels), key=len)
-    for order in (long, a.order, b.order):
-        if order in (a.order, b.order) and order is not None:
-            own = all(v.order is None or in_order(v.order, order) == v.order for v in (a, b))
-            if own and set(short + long) <= set(order):
-                return order
-    if a.order is None and b.order is None:
-        return None
-    raise ValueError(
-        f"Column {a.name!r} has the order {listed(a.order or a.labels)} in one table and "
-        f"{listed(b.order or b.labels)} in the other. Give all its labels with Ordinal(order=[...])."
-    )
-
-
-def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis, Variable]:
-    """One variable's columns and labels, with room for all that either of two tables has seen."""
-    free = basis.kind == "crisp" and basis.degree is None and "codes" not in (a.source, b.source)
-    alike = (basis.kind, basis.degree, basis.active) == (other.kind, other.degree, other.active)
-    named = "frame" in (a.source, b.source) or (basis.kind == "crisp" and basis.degree is None)
-    if not alike or (not free and (basis.width != other.width or (named and set(a.labels) != set(b.labels)))):
-        raise ValueError(
-            f"Column or set {a.name!r} is coded in two ways: {basis.kind} of size {basis.width} "
-            f"({listed(a.labels)}) and {other.kind} of size {other.width} ({listed(b.labels)}). "
-            "Give both the same columns, levels and sizes."
-        )
-    if free and not (a.labels and b.labels):  # a column with no cell yet says nothing about its level
-        a = b = a if a.labels else b
-    if a.level and b.level and (a.level, a.copies) != (b.level, b.copies):
-        raise ValueError(f"Column {a.name!r} is {a.level} in one table and {b.level} in the other.")
-    if not free and a.order != b.order and a.labels and b.labels:
-        raise ValueError(f"Column {a.name!r} is numbered by its declared order, which differs between tables.")
-    extra = max(basis.extra, other.extra, key=["none", "hidden", "shown"].index)
-    variable = a if a.level or not b.level else dataclasses.replace(a, level=b.level, copies=b.copies)
-    if not free:
-        return dataclasses.replace(basis, extra=extra), variable
-    texts = [{label for label in v.labels if isinstance(label, str)} for v in (a, b)]
-    if bool(texts[0]) != bool(texts[1]) and set(map(str, a.labels)) & set(map(str, b.labels)):
-        raise ValueError(
-            f"Column {a.name!r} holds numbers in one table and the same numbers as text in the other: "
-            f"{listed(a.labels, 3)} and {listed(b.labels, 3)}. Read it with one dtype."
-        )
-    order = _joint_order(a, b)
-    labels = in_order(a.labels + b.labels, order)
-    if variable.level == "ordinal" and order is None and (words := [v for v in labels if as_number(v) is None]):
-        raise ValueError(f"Column {a.name!r} is ordinal, but {listed(words)} have no order. Use Ordinal(order=[...]).")
-    source = a.source if a.source == b.source else "labels"
-    variable = dataclasses.replace(variable, labels=labels, order=order, source=source)
-    return dataclasses.replace(basis, width=len(labels), extra=extra), variable
-
-
-def add(a: Table, b: Table) -> Table:
-    """The table of the rows of both."""
-    if set(a.names) != set(b.names):
-        raise ValueError(f"The tables have different columns: {listed(set(a.names) ^ set(b.names))}.")
-    if a.layout.with_bases(()) != b.layout.with_bases(()):
-        raise ValueError("The tables were made in different ways: by another function, missing= or center=.")
-    if not a.layout.counted:
-        raise ValueError("Published matrices can only be added if from_matrix was given their total=.")
-    a, b = together((a, b))
-    position = {name: j for j, name in enumerate(b.names)}
-    theirs = [position[name] for name in a.names]
-    pairs = [
-        united(basis, variable, b.layout.bases[j], b.coding[j])
-        for basis, variable, j in zip(a.layout.bases, a.coding, theirs)
-    ]
-    layout, coding = a.layout.with_bases(p[0] for p in pairs), tuple(p[1] for p in pairs)
-    check_width([basis.size for basis in layout.bases], a.names)
-    total = pooled([rearranged(a, layout, coding), rearranged(b, layout, coding)])
-    for name, own, j in zip(a.names, a.knots, theirs):
-        if own is not None:
-            differ = (own != b.knots[j]).any()
-            if known(differ):
-                raise ValueError(
-                    f"Column {name!r} has the knots {own} in one table and {b.knots[j]} in the other. "
-                    "Fix them with Spline(knots=[...], bounds=(low, high))."
-                )
-            total = dataclasses.replace(total, moments=namespace(total).where(differ, np.nan, total.moments))
-    return total
+    moments, shared = jax.tree.map(lambda *parts: sum(parts), *((t.moments, t.shared) for t in tables))
+    return dataclasses.replace(tables[0], moments=moments, shared=shared)

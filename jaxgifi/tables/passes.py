@@ -1,24 +1,22 @@
 """The one pass over the rows, in chunks of bounded memory."""
 
-import collections
-import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from jaxgifi.linalg.precision import compiled, only_if
-from jaxgifi.tables.kernels import cross_products, multiply
+from jaxgifi.linalg.arrays import Array, either, stop_gradient, xp
+from jaxgifi.runtime.failure import only_if
+from jaxgifi.runtime.staging import staged_rows
+from jaxgifi.tables.kernels import cross_products, multiply, scatter
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.merging import pooled
-from jaxgifi.tables.placement import AnyArray, float_type, host_precision, namespace, on_host, together
 from jaxgifi.tables.rows import Knots, Rows, observed_share
-from jaxgifi.tables.table import Table
+from jaxgifi.tables.table import CrossProducts
 
-_NOT_WORTH_COMPILING = 2**28  # multiplications: NumPy does that many before JAX has started to compile
+_NOT_WORTH_COMPILING = 2**29  # multiplications: NumPy does that many before JAX has started to compile
 
 
 def chunk_length(layout: Layout) -> int:
@@ -27,15 +25,17 @@ def chunk_length(layout: Layout) -> int:
     return max(2**10, min(2**17, 2**23 >> width.bit_length()))
 
 
-def means(rows: Rows, layout: Layout, dtype: np.dtype) -> AnyArray:
+_runs = either(lambda blocks: blocks, lambda blocks: [jnp.concatenate(blocks, axis=1)])  # a short trace; no copy
+
+
+def means(rows: Rows, layout: Layout, dtype: np.dtype) -> Array:
     """The origin (K,): the mean of each column of numbers, exact for a constant one, and 0 for the others."""
-    xp = namespace(rows)
     if not layout.centered or not layout.numbers.any():
         return xp.zeros(layout.size, dtype)
     weights = xp.ones((rows.length, 1), dtype) if rows.weights is None else rows.weights.astype(dtype)[:, None]
     blocks = [x for j, x in zip(layout.dense, rows.numbers) if layout.bases[j].kind == "numeric"]
     origins = []
-    for x in blocks if xp is np else [xp.concatenate(blocks, axis=1)]:
+    for x in _runs(blocks):
         own, x = xp.where(xp.isnan(x), 0, weights), xp.where(xp.isnan(x), 0, x)
         anchor = xp.take_along_axis(x, xp.argmax(own, axis=0)[None], axis=0)
         origins.append(anchor[0] + (own * (x - anchor)).sum(0) / xp.where(own.sum(0) > 0, own.sum(0), 1))
@@ -47,25 +47,19 @@ def _sample(rows: Rows, layout: Layout) -> Rows:
     if not layout.matrices or rows.length <= 2048:
         return rows
     spaced = np.arange(0, rows.length, rows.length // 1024, dtype=np.int32)
-    xp = namespace(rows.weights)
-    return rows.part(spaced if rows.weights is None else xp.append(spaced, xp.argmax(rows.weights).astype(xp.int32)))
+    return rows.part(spaced if rows.weights is None else xp.append(spaced, xp.argmax(rows.weights).astype(np.int32)))
 
 
-def _moments(kernel: Callable[..., AnyArray], rows: Rows, origin: AnyArray, knots: Knots, layout: Layout) -> AnyArray:
+def _moments(kernel: Callable[..., Array], rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     """A chunk's moments (1, K + 1, K + 1). Passive cells add a second matrix, G' M^-1 G."""
     plain = kernel(rows, origin, knots, layout)
     if not layout.passive:
         return plain[None]
-    xp, weights = namespace(plain), 1 if rows.weights is None else rows.weights.astype(origin.dtype)
+    weights = 1 if rows.weights is None else rows.weights.astype(origin.dtype)
     shared = rows._replace(weights=weights / observed_share(layout, rows, origin.dtype))
     silent = np.append(layout.extras & layout.indicators, False)
     both = xp.stack([plain, kernel(shared, origin, knots, layout)])
     return xp.where(silent[None, :, None] | silent[None, None, :], 0, both)
-
-
-@compiled("layout")
-def _chunk_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
-    return _moments(cross_products, rows, origin, knots, layout)
 
 
 def in_chunks(rows: Rows, longest: int) -> Rows:
@@ -88,22 +82,10 @@ def _device_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> 
 
     @jax.checkpoint
     def add_chunk(total: Array, chunk: Rows) -> tuple[Array, None]:
-        return total + _chunk_moments(chunk, origin, knots, layout).astype(total.dtype), None
+        return total + _moments(cross_products, chunk, origin, knots, layout).astype(total.dtype), None
 
     zero = jnp.zeros((1 + layout.passive, layout.size + 1, layout.size + 1), jnp.int32 if exact else origin.dtype)
     return lax.scan(add_chunk, zero, in_chunks(rows, longest))[0].astype(origin.dtype)
-
-
-def _threaded(function: Callable[[Rows], np.ndarray], chunks: Iterable[Rows]) -> Iterator[np.ndarray]:
-    """`map` on a few threads, in order, with few results in memory. XLA's scatter uses one core."""
-    workers = min(8, os.cpu_count() or 1)
-    with ThreadPoolExecutor(workers) as pool:
-        waiting: collections.deque[Future[np.ndarray]] = collections.deque()
-        for chunk in chunks:
-            waiting.append(pool.submit(function, chunk))
-            if len(waiting) > workers:
-                yield waiting.popleft().result()
-        yield from (future.result() for future in waiting)
 
 
 def _matrix_moments(rows: Rows, origin: np.ndarray, length: int) -> np.ndarray:
@@ -118,48 +100,27 @@ def _matrix_moments(rows: Rows, origin: np.ndarray, length: int) -> np.ndarray:
     return total
 
 
-def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) -> AnyArray:
-    only_numbers = all(basis.kind in ("numeric", "soft") for basis in layout.bases)
-    if rows.length * layout.size**2 <= _NOT_WORTH_COMPILING or (only_numbers and jax.default_backend() == "cpu"):
-        length = max(3 * 2**15 // layout.size, min(2 * layout.size, 2048))  # BLAS is fastest from the cache
-        if layout.matrices:
-            return _matrix_moments(rows, origin, length)
-        return sum(_moments(multiply, part, origin, knots, layout) for part in rows.parts(length))
-
-    # Chunks come in two lengths only, so a new number of rows compiles nothing.
-    length = chunk_length(layout)
-    length = length // 8 if rows.length <= length // 2 else length
-
-    def on_device(chunk: Rows) -> np.ndarray:
-        with host_precision():
-            return np.asarray(_chunk_moments(chunk.padded(length), origin, knots, layout))
-
-    return sum(_threaded(on_device, rows.parts(length)), np.zeros(()))
+def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) -> Array:
+    kernel, length = multiply, max(3 * 2**15 // layout.size, min(2 * layout.size, 2048))  # BLAS is fastest in cache
+    if layout.matrices:
+        return _matrix_moments(rows, origin, length)
+    if layout.crisp and rows.length * layout.size**2 > _NOT_WORTH_COMPILING:
+        kernel, length = scatter, 2**15 if layout.dense else 2**21
+    return sum((_moments(kernel, part, origin, knots, layout) for part in rows.parts(length)), np.zeros(()))
 
 
-def local_table(rows: Rows, knots: Knots, layout: Layout, dtype: np.dtype) -> Table:
+_pass = either(_host_moments, _device_moments)
+
+
+def local_table(rows: Rows, knots: Knots, layout: Layout, dtype: np.dtype) -> CrossProducts:
     """The table of rows in one place, measured from a rough origin."""
-    if on_host(rows, knots):
-        with np.errstate(invalid="ignore", over="ignore"):  # the caller finds and names a NaN or an infinity
-            origin = means(_sample(rows, layout), layout, dtype)
-            moments = _host_moments(rows, origin, knots, layout)
-    else:
-        origin = means(_sample(lax.stop_gradient(rows), layout), layout, dtype)
-        moments = _device_moments(rows._replace(valid=None), origin, knots, layout)
-        if rows.valid is not None:
-            moments = only_if(rows.valid.all(), moments)
-    return Table(moments[0], moments[1] if layout.passive else None, origin, knots, layout)
+    origin = means(_sample(stop_gradient(rows), layout), layout, dtype)
+    moments = _pass(rows._replace(valid=None), origin, knots, layout)
+    moments = moments if rows.valid is None else only_if(rows.valid.all(), moments)
+    return CrossProducts(moments[0], moments[1] if layout.passive else None, origin, knots, layout)
 
 
-@compiled("layout", "dtype")
-def _device_table(rows: Rows, knots: Knots, layout: Layout, dtype: np.dtype) -> Table:
+@staged_rows
+def tabulate(rows: Rows, knots: Knots, layout: Layout, dtype: np.dtype) -> CrossProducts:
+    """The table of the rows."""
     return pooled([local_table(rows, knots, layout, dtype)])
-
-
-def tabulate(rows: Rows, knots: Knots, layout: Layout) -> Table:
-    """The table of the rows, with no labels yet."""
-    dtype = float_type(rows, knots)
-    if on_host(rows, knots):
-        with np.errstate(invalid="ignore", over="ignore"):
-            return pooled([local_table(rows, knots, layout, dtype)])
-    return _device_table(*together((rows, knots)), layout, dtype)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.tables import splines
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.placement import AnyArray, namespace
 
-Knots = tuple[AnyArray | None, ...]
+Knots = tuple[Array | None, ...]
 
 
 class Rows(NamedTuple):
@@ -24,16 +24,16 @@ class Rows(NamedTuple):
         valid: (n,) false for a fault that a trace kept from being raised. None if there can be none.
     """
 
-    codes: AnyArray
-    numbers: tuple[AnyArray, ...]
-    weights: AnyArray | None = None
-    valid: AnyArray | None = None
+    codes: Array
+    numbers: tuple[Array, ...]
+    weights: Array | None = None
+    valid: Array | None = None
 
     @property
     def length(self) -> int:
         return int(self.codes.shape[1])
 
-    def part(self, index: AnyArray) -> "Rows":
+    def part(self, index: Array | slice) -> "Rows":
         """The rows at a slice or at an array of positions."""
         weights, valid = (None if a is None else a[index] for a in (self.weights, self.valid))
         return Rows(self.codes[:, index], tuple(x[index] for x in self.numbers), weights, valid)
@@ -44,7 +44,7 @@ class Rows(NamedTuple):
 
     def padded(self, length: int) -> "Rows":
         """The rows followed by rows of weight 0, `length` in all."""
-        xp, more = namespace(self), (0, length - self.length)
+        more = (0, length - self.length)
         weights = xp.ones(self.length, bool) if self.weights is None else self.weights
         if not more[1]:
             return self._replace(weights=weights)
@@ -53,26 +53,27 @@ class Rows(NamedTuple):
         return Rows(xp.pad(self.codes, ((0, 0), more)), numbers, xp.pad(weights, more), valid)
 
 
-def gaps(layout: Layout, rows: Rows) -> AnyArray:
+def gaps(layout: Layout, rows: Rows) -> Array:
     """Which cells (variables, n) are missing."""
-    xp = namespace(rows)
     cells = xp.concatenate([rows.codes < 0, *(xp.isnan(x.T[:1]) for x in rows.numbers)])
     return cells[np.argsort(layout.crisp + layout.dense)] if layout.dense else cells
 
 
-def observed_share(layout: Layout, rows: Rows, dtype: np.dtype) -> AnyArray:
+def observed_share(layout: Layout, rows: Rows, dtype: np.dtype) -> Array:
     """The share (n,) of each row's active variables that are observed, and 1 for an empty row."""
     share = (~gaps(layout, rows)[np.array(layout.active)]).mean(0, dtype=dtype)
-    return namespace(share).where(share > 0, share, 1)
+    return xp.where(share > 0, share, 1)
 
 
-def slots(layout: Layout, rows: Rows) -> AnyArray:
+def slots(layout: Layout, rows: Rows) -> Array:
     """The codes with a missing cell in its variable's last column."""
+    if rows.weights is None and not layout.extras.any():  # a gap has a column, or its row the weight 0
+        return rows.codes
     last = np.array([[layout.bases[j].size - 1] for j in layout.crisp], rows.codes.dtype)
-    return namespace(rows).where(rows.codes < 0, last, rows.codes)
+    return xp.where(rows.codes < 0, last, rows.codes)
 
 
-def indicators(layout: Layout, rows: Rows) -> AnyArray:
+def indicators(layout: Layout, rows: Rows) -> Array:
     """The crisp variables' columns (K_c, n), as booleans."""
     sizes = [layout.bases[j].size for j in layout.crisp]
     category = np.concatenate([np.arange(size, dtype=rows.codes.dtype) for size in sizes])
@@ -91,9 +92,9 @@ def _batches(layout: Layout) -> tuple[dict[tuple[int | None, int], list[int]], n
     return batches, np.array(order, np.int32)
 
 
-def dense_columns(layout: Layout, rows: Rows, origin: AnyArray, knots: Knots) -> tuple[AnyArray, np.ndarray]:
+def dense_columns(layout: Layout, rows: Rows, origin: Array, knots: Knots) -> tuple[Array, np.ndarray]:
     """The other variables' columns (K_d, n), and the place (K_d,) of each in the layout."""
-    xp, values = namespace(rows, origin, knots), dict(zip(layout.dense, rows.numbers))
+    values = dict(zip(layout.dense, rows.numbers))
     if layout.matrices:
         return (xp.concatenate(rows.numbers, axis=1) - origin[None, :]).T, np.arange(layout.size)
     batches, order = _batches(layout)

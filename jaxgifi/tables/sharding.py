@@ -9,13 +9,13 @@ from jax import lax
 from jax.flatten_util import ravel_pytree
 from jax.sharding import NamedSharding, PartitionSpec
 
-from jaxgifi.linalg.precision import compiled
+from jaxgifi.runtime.placement import float_type, host_precision, on_host, to_host, traced
+from jaxgifi.runtime.staging import compiled
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.merging import pooled
 from jaxgifi.tables.passes import local_table
-from jaxgifi.tables.placement import float_type, host_precision, on_host, to_host, together, traced
 from jaxgifi.tables.rows import Knots, Rows
-from jaxgifi.tables.table import Table
+from jaxgifi.tables.table import CrossProducts
 
 
 def mesh_of(rows: Rows) -> Any:
@@ -33,9 +33,9 @@ def _specs(rows: Rows, mesh: Any) -> Rows:
     return jax.tree.map(lambda _: PartitionSpec(axes), rows)._replace(codes=PartitionSpec(None, axes))
 
 
-@compiled("layout", "mesh", "dtype")
-def _reduce(rows: Rows, knots: Knots, layout: Layout, mesh: Any, dtype: np.dtype) -> Table:
-    def on_each_device(rows: Rows, knots: Knots) -> Table:
+@compiled
+def _reduce(rows: Rows, knots: Knots, layout: Layout, mesh: Any, dtype: np.dtype) -> CrossProducts:
+    def on_each_device(rows: Rows, knots: Knots) -> CrossProducts:
         table = local_table(rows, knots, layout, dtype)
         flat, unflatten = ravel_pytree(dataclasses.replace(table, knots=()))
         if layout.numbers.any():  # each device has its own origin, so the tables are gathered and then moved
@@ -54,10 +54,10 @@ def _reduce(rows: Rows, knots: Knots, layout: Layout, mesh: Any, dtype: np.dtype
     return reduce(rows, knots)
 
 
-def tabulate_sharded(rows: Rows, knots: Knots, layout: Layout, mesh: Any) -> Table:
+def tabulate_sharded(rows: Rows, knots: Knots, layout: Layout, mesh: Any) -> CrossProducts:
     """The table of the rows, split over all devices of `mesh`. The number of rows may be anything."""
     if not on_host(rows, knots):
-        return _reduce(*together((rows, knots)), layout, mesh, float_type(rows, knots))
+        return _reduce(rows, knots, layout, mesh, float_type(rows, knots))
     with host_precision():
         rows = rows.padded(-(-rows.length // mesh.size) * mesh.size)
         placed = jax.tree.map(lambda x, spec: jax.device_put(x, NamedSharding(mesh, spec)), rows, _specs(rows, mesh))

@@ -7,19 +7,17 @@ quantiles are dropped under a trace, where shapes are fixed.
 
 import numpy as np
 
-from jaxgifi.tables.placement import AnyArray, namespace
+from jaxgifi.linalg.arrays import Array, xp
 
 
-def interval(x: AnyArray, knots: AnyArray) -> AnyArray:
+def interval(x: Array, knots: Array) -> Array:
     """The number (v, n) of the interval [a, b) that holds x (v, n), given knots (v, q + 2)."""
-    xp = namespace(x, knots)
-    inner = xp.where(knots[:, 1:-1] < knots[:, -1:], knots[:, 1:-1], xp.inf)
-    return (inner[:, :, None] <= x[:, None, :]).sum(1, dtype=xp.int32)
+    inner = xp.where(knots[:, 1:-1] < knots[:, -1:], knots[:, 1:-1], np.inf)
+    return (inner[:, :, None] <= x[:, None, :]).sum(1, dtype=np.int32)
 
 
-def basis(x: AnyArray, knots: AnyArray, degree: int) -> AnyArray:
+def basis(x: Array, knots: Array, degree: int) -> Array:
     """The B-splines (v, q + degree + 1, n) of v variables x (v, n), constant beyond the bounds."""
-    xp = namespace(x, knots)
     low, high = knots[:, :1], knots[:, -1:]
     x = xp.where(x < low, low, xp.where(x > high, high, x))  # clip would halve the slope at a bound
     t = xp.concatenate([low] * degree + [knots] + [high] * degree, axis=1)[:, :, None]
@@ -32,13 +30,12 @@ def basis(x: AnyArray, knots: AnyArray, degree: int) -> AnyArray:
     return values
 
 
-def quantiles(x: AnyArray, weights: AnyArray | None, count: int) -> AnyArray:
+def quantiles(x: Array, weights: Array | None, count: int) -> Array:
     """`count` equally spaced quantiles of x (n,), as `numpy.quantile` gives them on repeated rows.
 
     Each is the mean of the sorted values over a window one case wide. Weights that average less
     than 1 are scaled up to that average.
     """
-    xp = namespace(x, weights)
     shares = xp.asarray(np.arange(1, count + 1) / (count + 1), dtype=x.dtype)
     if weights is None:
         return xp.quantile(x, shares)
@@ -52,8 +49,7 @@ def quantiles(x: AnyArray, weights: AnyArray | None, count: int) -> AnyArray:
     return anchor + (inside * (x[None, :] - anchor[:, None])).sum(1)
 
 
-def without_repeats(inner: AnyArray, low: AnyArray, high: AnyArray) -> AnyArray:
+def without_repeats(inner: Array, low: Array, high: Array) -> Array:
     """Sorted interior knots, with those that repeat or touch a bound moved to the upper bound."""
-    xp = namespace(inner, low, high)
     fresh = (inner > xp.concatenate([low[None], inner])[:-1]) & (inner < high)
     return xp.sort(xp.where(fresh, inner, high))

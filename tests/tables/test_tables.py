@@ -28,6 +28,7 @@ def test_both_kernels_count_exactly(sizes):
     g = np.hstack([*(np.eye(k)[c] for k, c in zip(sizes, codes.T)), np.ones((3000, 1))])
     arguments = Rows(codes.T.astype(np.int16), ()), np.zeros(sum(sizes), np.float32), ()
     close(jax.jit(kernels.scatter, static_argnums=3)(*arguments, layout), g.T @ g, 0)
+    close(kernels.scatter(*arguments, layout), g.T @ g, 0)
     close(kernels.multiply(*arguments, layout), g.T @ g, 0)
 
 

@@ -1,32 +1,17 @@
 """Checks for data that would give a plausible wrong answer."""
 
-import os
 import re
-import sys
 import unicodedata
-import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
-import numpy as np
+from jaxgifi.frames.columns import is_pandas
+from jaxgifi.frames.variables import Coding, as_number
+from jaxgifi.runtime.failure import listed, warn
 
-from jaxgifi.frames.columns import is_pandas, unmasked
-from jaxgifi.tables.coding import Coding, as_number, listed
-from jaxgifi.tables.placement import AnyArray, known, namespace
-
-_PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _LOCAL_NUMBER = re.compile(r"\s*[-+\u2212]?[$\u20ac\u00a3]?\d[\d.' \u00a0\u202f]*,[\d.,]+\s*%?\s*")
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "<na>", "null", "#null!", "#value!", "#div/0!", "#ref!"}
-
-
-def warn(message: str) -> None:
-    """Warn, and point at the caller's line."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def check_name(name: Hashable) -> None:
@@ -99,32 +84,3 @@ def check_alignment(parts: Sequence[Any]) -> None:
     indexes = [part.index for part in parts if is_pandas(part, "DataFrame", "Series")]
     if any(len(index) == len(indexes[0]) and not index.equals(indexes[0]) for index in indexes[1:]):
         warn("The inputs have different pandas indexes. Rows are matched by position, so align them first.")
-
-
-def check_total(total: AnyArray) -> None:
-    if known(total == 0):
-        raise ValueError("sample_weight is zero for every row that counts. Give some a positive weight.")
-
-
-class Weights(NamedTuple):
-    """Row weights (n,), if there are any, and on the device which of them are valid."""
-
-    values: AnyArray | None = None
-    valid: AnyArray | None = None
-
-
-def read_weights(weights: Any, length: int) -> Weights:
-    if weights is None:
-        return Weights()
-    try:
-        weights = weights if isinstance(weights, jax.Array) else np.asarray(unmasked(weights), np.float64)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"sample_weight must hold a number for each row: {error}") from error
-    xp = namespace(weights)
-    if weights.shape != (length,):
-        raise ValueError(f"sample_weight has shape {weights.shape}, but the data has {length} rows.")
-    valid = xp.isfinite(weights) & (weights >= 0) if weights.dtype != bool else xp.ones(length, bool)
-    if known(~valid):
-        row = int(xp.argmin(valid))
-        raise ValueError(f"sample_weight is {weights[row]} in row {row}. Weights must be finite and not negative.")
-    return Weights(weights, None if xp is np else valid)

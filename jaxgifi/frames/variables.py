@@ -1,4 +1,4 @@
-"""The labels that ride along with a table. They never reach a compiled function."""
+"""What is known of each variable: its labels and its level. They never reach a compiled function."""
 
 import dataclasses
 import math
@@ -63,9 +63,3 @@ def in_order(labels: Iterable[Hashable], order: Sequence[Hashable] | None) -> tu
         return number is None, number or 0, str(label) + "\0" + type(label).__name__
 
     return tuple(sorted(present, key=key))
-
-
-def listed(items: Iterable[Any], most: int = 6) -> str:
-    """The first few items, quoted, for a message."""
-    shown = [repr(item) for item in items]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")

@@ -4,16 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxgifi.methods.arguments import read_key
-from jaxgifi.tables.levels import whole
-from jaxgifi.tables.placement import to_host, traced
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.runtime.arguments import read_key, whole
+from jaxgifi.runtime.placement import to_host, traced
 
 
-def keys_of(key: jax.Array, numbers: jax.Array) -> jax.Array:
+def keys_of(key: Array, numbers: Array) -> jax.Array:
     """The keys of the replicates with these numbers, whichever chunk they are in."""
-    return jax.vmap(lambda number: jax.random.fold_in(key, number))(numbers)
+    return jax.vmap(lambda number: jax.random.fold_in(jnp.asarray(key), number))(numbers)
 
 
 def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_size: int, progress: bool) -> Any:

@@ -1,56 +1,22 @@
 """What all results share: labels, summaries and object scores."""
 
-import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.checks import warn
-from jaxgifi.frames.encoding import new_rows
-from jaxgifi.frames.output import Printed, Summary, by_dimension, category_labels, dimensions, labelled, like
+from jaxgifi.frames.new_rows import Encoder, score
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks
-from jaxgifi.linalg.descent import Run
-from jaxgifi.tables.coding import listed
-from jaxgifi.tables.placement import AnyArray, known, namespace, on_host, traced
-from jaxgifi.tables.scoring import Encoder, Scorer, apply, scores
-from jaxgifi.tables.table import STATIC, pytree
+from jaxgifi.results.display import Printed, Summary, as_frame, by_dimension, category_labels, dimensions, like
+from jaxgifi.runtime.failure import listed
+from jaxgifi.runtime.placement import pytree, static_field, traced
+from jaxgifi.tables.scoring import scores
 
 
-def safe_ratio(top: AnyArray, bottom: AnyArray) -> AnyArray:
+def safe_ratio(top: Array, bottom: Array) -> Array:
     """top / bottom, and 0 where bottom is 0."""
-    xp = namespace(top, bottom)
     return xp.where(bottom == 0, 0, top / xp.where(bottom == 0, 1, bottom))
-
-
-def run_fields(search: Run, method: str) -> dict[str, AnyArray]:
-    """The fields of an iterative result. Warns if it is known not to have converged."""
-    if known(~search.converged):
-        warn(f"{method} did not converge in {int(search.iterations)} iterations. Raise max_iter or tol.")
-    history = search.history[: search.iterations] if on_host(search) else search.history
-    return {"history": history, "iterations": search.iterations, "converged": search.converged}
-
-
-def score(
-    scorer: Scorer, encoder: Encoder, variables: Sequence[int], coefficients: AnyArray, data: Any, unseen: str
-) -> AnyArray:
-    """Apply coefficients (K, p) to the given variables of new rows."""
-    if coefficients.ndim != 2:
-        raise ValueError("This fit is a batch of fits. Map over it with jax.vmap.")
-    layout, columns = encoder.layout, encoder.layout.columns(variables)
-    if len(variables) < len(layout.bases) or list(variables) != sorted(variables):
-        if layout.matrices and isinstance(data, list | tuple) and len(data) == len(layout.bases):
-            data = [data[j] for j in variables]
-        encoder = Encoder(
-            encoder.origin[columns],
-            encoder.mean[columns],
-            encoder.total,
-            tuple(encoder.knots[j] for j in variables),
-            layout.with_bases(layout.bases[j] for j in variables),
-            tuple(encoder.coding[j] for j in variables),
-        )
-        coefficients = coefficients[columns]
-    return apply(scorer, encoder, new_rows(data, encoder, unseen), coefficients)
 
 
 @pytree
@@ -58,7 +24,7 @@ class Result(Printed):
     """A result with labels. `sets` holds the positions of each set's variables."""
 
     _encoder: Encoder
-    _sets: Blocks = dataclasses.field(metadata=STATIC)
+    _sets: Blocks = static_field()
 
     _title: ClassVar[str]
     _tables: ClassVar[dict[str, str]] = {}
@@ -73,7 +39,7 @@ class Result(Printed):
         return tuple(self._encoder.coding[j].name for j in self._encoder.layout.active)
 
     @property
-    def total(self) -> AnyArray | None:
+    def total(self) -> Array | None:
         """The number of rows, or the sum of their weights."""
         return self._encoder.total if self._encoder.layout.counted else None
 
@@ -85,15 +51,15 @@ class Result(Printed):
         levels = ["set", "column"] if layout.matrices else ["variable", "category"]
         return category_labels(self._encoder, variables[rows]), levels
 
-    def _array(self, name: str) -> AnyArray:
+    def _array(self, name: str) -> Array:
         """One of `_tables` as a single array. Those that come by set are joined in the order of the columns."""
         values = getattr(self, name)
         if not isinstance(values, tuple):
             return values
         order = np.argsort(self._encoder.layout.shown([j for members in self._sets for j in members]))
-        return namespace(values).concatenate(values, axis=-2)[..., order, :]
+        return xp.concatenate(values, axis=-2)[..., order, :]
 
-    def _overview(self) -> dict[str, AnyArray]:
+    def _overview(self) -> dict[str, Array]:
         """The arrays with one entry for each dimension."""
         raise NotImplementedError
 
@@ -104,7 +70,7 @@ class Result(Printed):
         if name not in self._tables:
             raise ValueError(f"There is no table {name!r}. Choose from {listed(['eigenvalues', *self._tables], 20)}.")
         values, (index, levels) = self._array(name), self._index(self._tables[name])
-        return labelled(values, index, dimensions(values.shape[-1]), levels)
+        return as_frame(values, index, dimensions(values.shape[-1]), levels)
 
     def _notes(self) -> list[str]:
         """Short facts for the title of the summary."""
@@ -133,11 +99,11 @@ class Fit(Result):
         loss: The meet loss, which is ndim - sum(eigenvalues) unless the method says otherwise.
     """
 
-    _coefficients: AnyArray
-    eigenvalues: AnyArray
-    loss: AnyArray
+    _coefficients: Array
+    eigenvalues: Array
+    loss: Array
 
-    def _overview(self) -> dict[str, AnyArray]:
+    def _overview(self) -> dict[str, Array]:
         return {"eigenvalue": self.eigenvalues}
 
     def _notes(self) -> list[str]:
@@ -160,7 +126,7 @@ class Fit(Result):
         """
         if scaling not in ("standard", "principal"):
             raise ValueError(f"scaling must be 'standard' or 'principal', not {scaling!r}.")
-        coefficients, xp = self._coefficients, namespace(self.eigenvalues)
+        coefficients = self._coefficients
         if scaling == "principal":
             coefficients = coefficients * xp.sqrt(xp.where(self.eigenvalues <= 0, 1, self.eigenvalues))[..., None, :]
         values = score(scores, self._encoder, self._encoder.layout.active, coefficients, data, unseen)
@@ -176,13 +142,13 @@ class Spectral(Fit):
         inertia: Their sum, from the trace.
     """
 
-    spectrum: AnyArray
-    inertia: AnyArray
+    spectrum: Array
+    inertia: Array
 
     @property
-    def shares(self) -> AnyArray:
+    def shares(self) -> Array:
         """The share (ndim,) of the inertia that each dimension holds."""
         return safe_ratio(self.eigenvalues, self.inertia[..., None])
 
-    def _overview(self) -> dict[str, AnyArray]:
+    def _overview(self) -> dict[str, Array]:
         return super()._overview() | {"share": self.shares}

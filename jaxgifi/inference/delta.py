@@ -6,24 +6,26 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from jaxgifi.resample.refit import Method, Refit, refit, statistics
-from jaxgifi.tables.coding import listed
+from jaxgifi.inference.refit import Method, Refit, refit
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.results.interface import array_of, encoder_of, statistics, tables_of
+from jaxgifi.runtime.failure import listed
 
 Statistic = str | Callable[[Any], Array]
 
 
 def _derivatives(again: Refit, statistic: Statistic, summarize: Callable[[Array], Array]) -> np.ndarray:
     """For each entry of the statistic, `summarize` of its gradient (n,) in the row weights."""
-    known = [*statistics(again.fit), *again.fit._tables]
+    known = [*statistics(again.fit), *tables_of(again.fit)]
     if not callable(statistic) and statistic not in known and not hasattr(getattr(again.fit, statistic, 0), "dtype"):
         raise ValueError(
             f"The fit has no {statistic!r}. Choose from {listed(dict.fromkeys(known), 20)}, or pass a function."
         )
 
     def of(fit: Any) -> Array:
-        return statistic(fit) if callable(statistic) else fit._array(statistic)
+        return statistic(fit) if callable(statistic) else array_of(fit, statistic)
 
     @jax.jit
     def gradients(weights: Array) -> Array:
@@ -32,7 +34,7 @@ def _derivatives(again: Refit, statistic: Statistic, summarize: Callable[[Array]
         def of_entry(entry: Array) -> Array:
             return summarize(pull(jax.nn.one_hot(entry, value.size, dtype=value.dtype).reshape(value.shape))[0])
 
-        batch = max(1, min(value.size, 2**24 // (len(weights) + 16 * again.fit._encoder.layout.size**2)))
+        batch = max(1, min(value.size, 2**24 // (len(weights) + 16 * encoder_of(again.fit).layout.size ** 2)))
         result = lax.map(of_entry, jnp.arange(-(-value.size // batch) * batch), batch_size=batch)[: value.size]
         return result.reshape(*value.shape, *result.shape[1:])
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.output import by_dimension, labelled
+from jaxgifi.results.display import as_frame, by_dimension
 
 
 def sequential(r: np.ndarray, p: int, q: int, n: float) -> Any:
@@ -37,4 +37,4 @@ def overall(r: np.ndarray, p: int, q: int, n: float) -> Any:
     rows += [
         [value, ratio * d2 / d1, d1, d2, stats.f.sf(ratio * d2 / d1, d1, d2)] for value, ratio, d1, d2 in tests.values()
     ]
-    return labelled(np.array(rows), ["Wilks", *tests], ["statistic", "f", "df1", "df2", "p_f"], ["test"])
+    return as_frame(np.array(rows), ["Wilks", *tests], ["statistic", "f", "df1", "df2", "p_f"], ["test"])

@@ -1,28 +1,26 @@
 """The bootstrap. A replicate is the table of the same rows with other weights."""
 
-import functools
 import warnings
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxgifi.frames.checks import warn
-from jaxgifi.frames.output import Printed, Summary, by_dimension
-from jaxgifi.linalg.precision import compiled
-from jaxgifi.methods.cca import CCA
-from jaxgifi.methods.fit import Fit
-from jaxgifi.methods.replication import keys_of, replicate
-from jaxgifi.resample.refit import Method, called, refit, statistics, table_like
-from jaxgifi.solvers.moments import moments
-from jaxgifi.tables.coding import listed
-from jaxgifi.tables.levels import whole
-from jaxgifi.tables.placement import to_host
+from jaxgifi.frames.new_rows import Encoder
+from jaxgifi.frames.table import unlabelled
+from jaxgifi.inference.refit import Method, called, refit, table_like
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.results.display import Printed, Summary, by_dimension
+from jaxgifi.results.interface import encoder_of, score_coefficients, statistics, tables_of
+from jaxgifi.runtime.arguments import whole
+from jaxgifi.runtime.failure import listed, warn
+from jaxgifi.runtime.placement import pytree, to_host
+from jaxgifi.runtime.replication import keys_of, replicate
+from jaxgifi.runtime.staging import compiled
+from jaxgifi.runtime.user_functions import Keyed
+from jaxgifi.tables.moments import moments
 from jaxgifi.tables.rows import Rows
-from jaxgifi.tables.scoring import Encoder
-from jaxgifi.tables.table import pytree
 
 
 @pytree
@@ -75,31 +73,24 @@ class Bootstrap(Printed):
         return Summary(f"Bootstrap: {len(self.replicates[name])} replicates", {"Eigenvalues": table})
 
 
-@compiled("method", "cases")
+@compiled
 def _replicates(
-    key: Array, numbers: Array, encoder: Encoder, rows: Rows, scores: Any, method: Method, cases: bool
+    key: Array, numbers: Array, encoder: Encoder, rows: Rows, scores: Any, method: Keyed[Method], cases: bool
 ) -> Any:
     """Each replicate's statistics, the covariances of the fit's scores with its own, its means and its success."""
     weights, n = jnp.asarray(rows.weights), rows.length
 
-    def one(key: Array) -> tuple[dict[str, Array], Any, Array, Any]:
+    def one(key: jax.Array) -> tuple[dict[str, Array], Any, Array, Any]:
         if cases:
             drawn = jax.random.multinomial(key, weights.sum(), weights / weights.sum(), dtype=weights.dtype)
         else:
             drawn = jnp.zeros_like(weights).at[jax.random.randint(key, (n,), 0, n, jnp.int32)].add(1) * weights
         table = table_like(encoder, rows._replace(weights=drawn))
-        own = called(method, table)
-        congruence = None if scores is None else scores.T @ moments(table).between @ _scores(own)
-        return statistics(own), congruence, own._encoder.mean, getattr(own, "converged", True)
+        own = called(method.value, table)
+        congruence = None if scores is None else scores.T @ moments(unlabelled(table)).between @ score_coefficients(own)
+        return statistics(own), congruence, encoder_of(own).mean, getattr(own, "converged", True)
 
     return jax.vmap(one)(keys_of(key, numbers))
-
-
-def _scores(fit: Any) -> Any:
-    """The coefficients (K, p) of a fit's scores, or None if it has no axes."""
-    if isinstance(fit, CCA):
-        return fit._weights.sum(-3)
-    return fit._coefficients if isinstance(fit, Fit) else None
 
 
 def _aligned(found: dict[str, np.ndarray], fit: Any, congruence: np.ndarray) -> dict[str, np.ndarray]:
@@ -109,8 +100,8 @@ def _aligned(found: dict[str, np.ndarray], fit: Any, congruence: np.ndarray) -> 
     congruence = np.nan_to_num(congruence)
     order = np.array([linear_sum_assignment(np.abs(c), maximize=True)[1] for c in congruence])
     signs = np.where(np.take_along_axis(congruence, order[:, :, None], 2) < 0, -1, 1).mT
-    for name in found.keys() & fit._tables.keys():
-        found[name] = np.take_along_axis(found[name], order[:, None, :], 2) * (1 if name in fit._signless else signs)
+    for name in found.keys() & tables_of(fit).keys():
+        found[name] = np.take_along_axis(found[name], order[:, None, :], 2) * (signs if tables_of(fit)[name] else 1)
     return found
 
 
@@ -141,14 +132,15 @@ def bootstrap(
         array([0., 0.])
     """
     again = refit(method, data, sample_weight)
-    fit, layout = again.fit, again.fit._encoder.layout
+    fit, layout = again.fit, encoder_of(again.fit).layout
     if chunk_size is None:
         chunk_size = max(1, min(128, 2**24 // (again.rows.length * len(layout.bases) + 16 * layout.size**2)))
     rows, cases = again.rows._replace(weights=again.weights), again.frequencies and bool((again.weights > 1).any())
     count, estimates = whole(replicates, "replicates", 2), statistics(fit)
-    run_chunk = functools.partial(
-        _replicates, encoder=fit._encoder, rows=rows, scores=_scores(fit), method=again.method, cases=cases
-    )
+
+    def run_chunk(key: Array, numbers: Array) -> Any:
+        return _replicates(key, numbers, encoder_of(fit), rows, score_coefficients(fit), again.method, cases)
+
     with again.precision():
         found, congruence, mean, converged = replicate(run_chunk, key, count, chunk_size, progress)
     # A traced fit can have more entries than a concrete one, whose shapes follow its ranks.

@@ -8,8 +8,9 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.frames.columns import is_pandas
-from jaxgifi.tables.placement import AnyArray, namespace, on_host, traced
-from jaxgifi.tables.scoring import Encoder
+from jaxgifi.frames.new_rows import Encoder
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.runtime.placement import on_host, traced
 
 _STYLE = {"float_format": "{:.4f}".format, "max_rows": 24, "index_names": False}
 
@@ -18,7 +19,7 @@ def dimensions(count: int) -> list[str]:
     return [f"dim{s + 1}" for s in range(count)]
 
 
-def like(data: Any, values: AnyArray, names: Sequence[Hashable]) -> Any:
+def like(data: Any, values: Array, names: Sequence[Hashable]) -> Any:
     """`values` (n, p) in the kind of DataFrame that `data` is or begins with, if any, else as they are."""
     data = data[0] if isinstance(data, list | tuple) else data
     if traced(values):
@@ -50,7 +51,7 @@ def category_labels(encoder: Encoder, variables: Iterable[int]) -> list[tuple[Ha
     ]
 
 
-def labelled(values: AnyArray, index: Sequence[Any], columns: Sequence[Any], levels: Sequence[str]) -> Any:
+def as_frame(values: Array, index: Sequence[Any], columns: Sequence[Any], levels: Sequence[str]) -> Any:
     """A pandas DataFrame. With several `levels`, the index holds tuples."""
     import pandas as pd
 
@@ -64,10 +65,10 @@ def labelled(values: AnyArray, index: Sequence[Any], columns: Sequence[Any], lev
     return pd.DataFrame(np.array(values), index=rows, columns=list(columns))
 
 
-def by_dimension(columns: dict[str, AnyArray]) -> Any:
+def by_dimension(columns: dict[str, Array]) -> Any:
     """A pandas DataFrame of arrays that have an entry for each dimension."""
-    values = namespace(columns).stack(list(columns.values()), axis=-1)
-    return labelled(values, dimensions(len(values)), list(columns), ["dimension"])
+    values = xp.stack(list(columns.values()), axis=-1)
+    return as_frame(values, dimensions(len(values)), list(columns), ["dimension"])
 
 
 class Summary:

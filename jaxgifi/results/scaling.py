@@ -1,16 +1,16 @@
 """The results of optimal scaling."""
 
-import dataclasses
 from collections.abc import Hashable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.output import category_labels, labelled, like
-from jaxgifi.methods.fit import Spectral, safe_ratio, score
-from jaxgifi.tables.placement import AnyArray
+from jaxgifi.frames.new_rows import score
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.results.base import Spectral, safe_ratio
+from jaxgifi.results.display import as_frame, category_labels, like
+from jaxgifi.runtime.placement import pytree, static_field
 from jaxgifi.tables.scoring import transformed
-from jaxgifi.tables.table import STATIC, pytree
 
 
 @pytree
@@ -28,14 +28,14 @@ class Scaled(Spectral):
         supplementary: The centroids of supplementary categories, and correlations of supplementary numbers.
     """
 
-    quantifications: AnyArray
-    correlations: AnyArray
-    loadings: AnyArray
-    weights: AnyArray
-    discrimination: AnyArray
-    supplementary: AnyArray
-    _transformations: AnyArray
-    _copies: tuple[int, ...] = dataclasses.field(metadata=STATIC)
+    quantifications: Array
+    correlations: Array
+    loadings: Array
+    weights: Array
+    discrimination: Array
+    supplementary: Array
+    _transformations: Array
+    _copies: tuple[int, ...] = static_field()
 
     _title: ClassVar = "PRIMALS"
     _tables: ClassVar = {
@@ -49,18 +49,18 @@ class Scaled(Spectral):
     _headline: ClassVar = ("loadings",)
 
     @property
-    def transformations(self) -> tuple[AnyArray, ...]:
+    def transformations(self) -> tuple[Array, ...]:
         """For each variable, the values (k_j, copies) of its categories, its spline coefficients or its slope."""
         layout = self._encoder.layout
         return tuple(self._transformations[..., layout.shown([j]), : self._copies[j]] for j in layout.active)
 
     @property
-    def variance_accounted_for(self) -> AnyArray:
+    def variance_accounted_for(self) -> Array:
         """The mean share (ndim,) of a transformed variable's variance that each dimension explains."""
         return self.discrimination.mean(-2)
 
     @property
-    def cronbach_alpha(self) -> AnyArray:
+    def cronbach_alpha(self) -> Array:
         """The reliability (ndim,) of each dimension as the sum of the sets' variates."""
         m = len(self._sets)
         return safe_ratio(m * self.eigenvalues - 1, (m - 1) * self.eigenvalues)
@@ -72,20 +72,20 @@ class Scaled(Spectral):
     def _index(self, rows: str) -> tuple[list[Any], list[str]]:
         return (self._copy_names(), ["variable"]) if rows == "copies" else super()._index(rows)
 
-    def _overview(self) -> dict[str, AnyArray]:
+    def _overview(self) -> dict[str, Array]:
         return super()._overview() | {"cronbach_alpha": self.cronbach_alpha}
 
     def to_frame(self, name: str = "eigenvalues") -> Any:
         """An array of the result, by its name, as a labelled pandas DataFrame."""
         if name == "correlations":
-            return labelled(self.correlations, self._copy_names(), self._copy_names(), ["variable"])
+            return as_frame(self.correlations, self._copy_names(), self._copy_names(), ["variable"])
         if name != "transformations":
             return super().to_frame(name)
         layout, copies = self._encoder.layout, np.arange(max(self._copies))
         exists = copies[None, :] < np.array(self._copies)[layout.owner, None]
         values = np.where(exists, self._transformations[..., : len(copies)], np.nan)[layout.shown()]
         index = category_labels(self._encoder, layout.active)
-        return labelled(values, index, [f"copy{s + 1}" for s in copies], ["variable", "category"])
+        return as_frame(values, index, [f"copy{s + 1}" for s in copies], ["variable", "category"])
 
     def quantify(self, data: Any, *, unseen: str = "error") -> Any:
         """The transformed variables (n, C) of any rows, with mean 0 and variance 1 on the training rows.
@@ -107,9 +107,9 @@ class Scaled(Spectral):
 class Scaling(Scaled):
     """The result of `princals`, `homals` and `overals`. `history` holds the loss plus any penalty."""
 
-    history: AnyArray
-    iterations: AnyArray
-    converged: AnyArray
+    history: Array
+    iterations: Array
+    converged: Array
 
     _title: ClassVar = "Optimal scaling"
 
@@ -118,7 +118,7 @@ class Scaling(Scaled):
 class Aspect(Scaling):
     """The result of `aspect` and `lineals`: the criterion's `value` and its `history`, and the variables' PCA."""
 
-    value: AnyArray
+    value: Array
 
     _title: ClassVar = "Aspect"
 

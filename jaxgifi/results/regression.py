@@ -5,18 +5,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxgifi.frames.columns import is_pandas
-from jaxgifi.frames.output import labelled
-from jaxgifi.methods.fit import score
-from jaxgifi.methods.scaled import Scaling
+from jaxgifi.frames.new_rows import score
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.results.display import as_frame
+from jaxgifi.results.scaling import Scaling
+from jaxgifi.runtime.placement import on_host, pytree, together
 from jaxgifi.tables import splines
-from jaxgifi.tables.placement import AnyArray, namespace, on_host, together
 from jaxgifi.tables.scoring import scores
-from jaxgifi.tables.table import pytree
 
 
-def _inverse_spline(fitted: AnyArray, coefficients: AnyArray, knots: AnyArray, degree: int) -> AnyArray:
+def _inverse_spline(fitted: Array, coefficients: Array, knots: Array, degree: int) -> Array:
     """Where a monotone spline reaches `fitted` (n,), by bisection."""
-    xp = namespace(fitted)
     low, high = xp.full_like(fitted, knots[0]), xp.full_like(fitted, knots[-1])
     for _ in range(np.finfo(fitted.dtype).nmant):
         middle = (low + high) / 2
@@ -25,9 +24,9 @@ def _inverse_spline(fitted: AnyArray, coefficients: AnyArray, knots: AnyArray, d
     return xp.where(xp.isnan(fitted), np.nan, (low + high) / 2)
 
 
-def _probabilities(fitted: AnyArray, values: AnyArray, mass: AnyArray, r2: AnyArray) -> AnyArray:
+def _probabilities(fitted: Array, values: Array, mass: Array, r2: Array) -> Array:
     """Of each category (n, k), if in one of value z the fitted value is normal: mean r2 z, variance r2 (1 - r2)."""
-    xp, z, mass = namespace(fitted), values[None, :], mass[None, :]
+    z, mass = values[None, :], mass[None, :]
     evidence = (fitted[:, None] * z - r2 * z**2 / 2) / xp.maximum(1 - r2, 1e-6)
     evidence = xp.where(mass > 0, evidence + xp.log(xp.where(mass > 0, mass, 1)), -np.inf)
     odds = xp.exp(evidence - evidence.max(1, keepdims=True))
@@ -43,8 +42,8 @@ class Morals(Scaling):
         coefficients: (predictors,), of its regression on the transformed predictors.
     """
 
-    r2: AnyArray
-    coefficients: AnyArray
+    r2: Array
+    coefficients: Array
 
     _title: ClassVar = "Regression with optimal scaling"
     _headline: ClassVar = ("coefficients",)
@@ -57,26 +56,26 @@ class Morals(Scaling):
         if name != "coefficients":
             return super().to_frame(name)
         names = [self._encoder.coding[j].name for j in self._sets[0]]
-        return labelled(self.coefficients[..., None], names, ["coefficient"], ["variable"])
+        return as_frame(self.coefficients[..., None], names, ["coefficient"], ["variable"])
 
-    def _on_own_scale(self, fitted: AnyArray) -> AnyArray:
+    def _on_own_scale(self, fitted: Array) -> Array:
         """Transformed responses (n,) as numbers or labels. On the device, words come as their codes."""
         (j,) = self._sets[1]
         fitted, encoder, values, r2 = together((fitted, self._encoder, self._transformations[:, 0], self.r2))
         basis, variable, block = encoder.layout.bases[j], encoder.coding[j], np.array(encoder.layout.blocks[j])
-        xp, own = namespace(fitted), block[: basis.width]
+        own = block[: basis.width]
         if basis.kind == "numeric":
             return encoder.origin[own[0]] + (fitted + (encoder.mean[block] * values[block]).sum()) / values[own[0]]
-        if basis.kind == "spline":
+        if basis.kind == "spline" and (knots := encoder.knots[j]) is not None:
             if variable.level != "monotone":
                 raise ValueError(
                     f"The spline of {variable.name!r} is not monotone, so it has no inverse. Use Spline(monotone=True)."
                 )
-            return _inverse_spline(fitted, values[own], encoder.knots[j], basis.degree or 0)
+            return _inverse_spline(fitted, values[own], knots, basis.degree or 0)
         chances = _probabilities(fitted, values[own], encoder.mean[own], r2)
         likeliest = xp.where(xp.isnan(fitted), -1, xp.argmax(chances, axis=1))
         if not all(type(label) in (int, float) for label in variable.labels):
-            return np.array([*variable.labels, None], object)[likeliest] if xp is np else likeliest
+            return np.array([*variable.labels, None], object)[likeliest] if on_host(likeliest) else likeliest
         numbers = xp.asarray([*variable.labels, np.nan], dtype=fitted.dtype)
         return (chances * numbers[None, :-1]).sum(1) if variable.graded else numbers[likeliest]
 

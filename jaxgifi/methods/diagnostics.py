@@ -1,40 +1,43 @@
 """Warnings about solutions that are right, and yet not what the user was after."""
 
+from typing import Any
+
 import numpy as np
 
-from jaxgifi.frames.checks import warn
-from jaxgifi.frames.output import category_labels
+from jaxgifi.frames.new_rows import Encoder
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.descent import Run
 from jaxgifi.methods.problem import Problem
-from jaxgifi.tables.coding import listed
-from jaxgifi.tables.placement import AnyArray, traced
-from jaxgifi.tables.scoring import Encoder
+from jaxgifi.results.display import category_labels
+from jaxgifi.runtime.failure import check, known, listed, warn
+from jaxgifi.runtime.placement import on_host, traced
+from jaxgifi.tables.table import CrossProducts
 
 
-def _slack(array: AnyArray) -> float:
+def _slack(array: Array) -> float:
     return float(np.finfo(array.dtype).eps) ** 0.6
 
 
-def if_empty(eigenvalues: AnyArray) -> None:
-    if not traced(eigenvalues) and (empty := np.asarray(eigenvalues) <= 64 * np.finfo(eigenvalues.dtype).eps).any():
+@check
+def if_empty(eigenvalues: Array) -> None:
+    if (empty := np.asarray(eigenvalues) <= 64 * np.finfo(eigenvalues.dtype).eps).any():
         warn(f"The data have only {int((~empty).sum())} dimensions with any variance. The scores of the rest are 0.")
 
 
-def if_forced(problem: Problem, largest: AnyArray, ranks: AnyArray) -> None:
+@check
+def if_forced(table: CrossProducts, largest: Array, ranks: Array) -> None:
     """Warn if the sets have so many columns that a perfect fit says nothing."""
-    total = problem.table.moments[-1, -1]
-    if traced(largest, ranks, total) or not problem.layout.counted:
-        return
-    if abs(1 - largest) < _slack(largest) and ranks > total - 1:
+    total = table.moments[-1, -1]
+    if table.layout.counted and xp.abs(1 - largest) < _slack(largest) and ranks > total - 1:
         warn(
             f"Correlations of 1 are forced: the sets span {int(ranks)} dimensions together, and {float(total):g} rows "
             "have room for one less than their number. Pass ridge= between 0 and 1, or use fewer columns."
         )
 
 
-def if_collapsed(encoder: Encoder, eigenvalues: AnyArray, centroids: AnyArray, share: float) -> None:
+@check
+def if_collapsed(encoder: Encoder, eigenvalues: Array, centroids: Array, share: float) -> None:
     """Warn if a dimension has the eigenvalue 1, or one variable's outlying categories hold `share` of it."""
-    if traced(encoder, eigenvalues, centroids):
-        return
     layout, shown = encoder.layout, encoder.layout.shown()
     mass = np.where(layout.indicators[shown], np.asarray(encoder.mean)[shown], 0)
     for s, (value, y) in enumerate(zip(np.asarray(eigenvalues), np.asarray(centroids).T)):
@@ -69,3 +72,11 @@ def constant_columns(problem: Problem) -> list[object]:
             constant = (spread <= 64 * np.finfo(products.dtype).eps * squares)[: layout.bases[j].shown].all()
         names += [problem.coding[j].name] * bool(constant)
     return names
+
+
+def run_fields(search: Run, method: str) -> dict[str, Any]:
+    """The fields of an iterative result. Warns if it is known not to have converged."""
+    if known(~search.converged):
+        warn(f"{method} did not converge in {int(search.iterations)} iterations. Raise max_iter or tol.")
+    history = search.history[: search.iterations] if on_host(search) else search.history
+    return {"history": history, "iterations": search.iterations, "converged": search.converged}

@@ -1,25 +1,29 @@
 """Permutation tests of the dimensions of a fit."""
 
-import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxgifi.frames.output import Printed, Summary, by_dimension
+from jaxgifi.frames.new_rows import Encoder
+from jaxgifi.frames.table import unlabelled
+from jaxgifi.inference.refit import Method, called, refit, table_like
+from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import Blocks, owners
-from jaxgifi.linalg.precision import compiled
-from jaxgifi.methods.cca import CCA
-from jaxgifi.methods.replication import keys_of, replicate
-from jaxgifi.resample.refit import Method, called, refit, table_like
+from jaxgifi.methods.problem import model_of
+from jaxgifi.results.cca import CCA
+from jaxgifi.results.display import Printed, Summary, by_dimension
+from jaxgifi.results.interface import encoder_of, has_ridge, sets_of, variate_weights
+from jaxgifi.runtime.arguments import whole
+from jaxgifi.runtime.placement import pytree
+from jaxgifi.runtime.replication import keys_of, replicate
+from jaxgifi.runtime.staging import compiled
+from jaxgifi.runtime.user_functions import Keyed
 from jaxgifi.solvers.cca import residual_correlations
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.levels import whole
+from jaxgifi.tables.moments import moments
 from jaxgifi.tables.rows import Rows
-from jaxgifi.tables.scoring import Encoder
-from jaxgifi.tables.table import pytree
 
 
 @pytree
@@ -54,17 +58,17 @@ def _eigenvalues(fit: Any) -> Any:
     return fit.eigenvalues if hasattr(fit, "eigenvalues") else fit.spectrum
 
 
-@compiled("method", "sets")
+@compiled
 def _null(
-    key: Array, numbers: Array, encoder: Encoder, rows: Rows, weights: Array | None, method: Method, sets: Blocks
+    key: Array, numbers: Array, encoder: Encoder, rows: Rows, weights: Array | None, method: Keyed[Method], sets: Blocks
 ) -> Array:
     """For each shuffle its first eigenvalue or, given the `weights` of a CCA, its residual correlations."""
 
     def one(key: Array) -> Array:
         table = table_like(encoder, _shuffled(key, rows, encoder.layout, sets))
         if weights is not None:
-            return residual_correlations(table._unlabelled(), weights, sets=sets)
-        return _eigenvalues(called(method, table)).max(keepdims=True)
+            return residual_correlations(moments(unlabelled(table)), model_of(table.layout, sets, 0), weights)
+        return _eigenvalues(called(method.value, table)).max(keepdims=True)
 
     return jax.vmap(one)(keys_of(key, numbers))
 
@@ -94,15 +98,16 @@ def permutation_test(
         array([0.01, 0.01])
     """
     again = refit(method, data, None)
-    fit, layout = again.fit, again.fit._encoder.layout
-    deflate = isinstance(fit, CCA) and not np.any(fit._ridge)
+    fit, layout = again.fit, encoder_of(again.fit).layout
+    deflate = isinstance(fit, CCA) and not has_ridge(fit)
     if chunk_size is None:
         chunk_size = max(1, min(128, 2**23 // (again.rows.length * layout.size + 16 * layout.size**2)))
 
-    weights = fit._weights if deflate else None
-    run_chunk = functools.partial(
-        _null, encoder=fit._encoder, rows=again.rows, weights=weights, method=again.method, sets=fit._sets
-    )
+    weights = variate_weights(fit) if deflate else None
+
+    def run_chunk(key: Array, numbers: Array) -> Array:
+        return _null(key, numbers, encoder_of(fit), again.rows, weights, again.method, sets_of(fit))
+
     with again.precision():
         null = replicate(run_chunk, key, whole(permutations, "permutations"), chunk_size, progress)
     observed = np.asarray(fit.correlations if deflate else _eigenvalues(fit))

@@ -1,22 +1,13 @@
 """Measurement levels: what a variable may become."""
 
 import dataclasses
-import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from jaxgifi.tables.placement import traced
-
-
-def whole(value: Any, name: str, least: int = 1) -> int:
-    """`value` as an int, or an error that names the argument."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be a whole number that is known before tracing, not {value!r}.")
-    if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}.")
-    return int(value)
+from jaxgifi.runtime.arguments import whole
+from jaxgifi.runtime.placement import traced
 
 
 @dataclasses.dataclass(frozen=True)

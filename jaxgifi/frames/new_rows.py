@@ -1,0 +1,100 @@
+"""Applying a fit to new rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxgifi.frames.columns import Frame
+from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
+from jaxgifi.frames.matrices import matrix_rows
+from jaxgifi.frames.variables import Coding
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.runtime.failure import known, listed
+from jaxgifi.runtime.placement import on_host, pytree, static_field
+from jaxgifi.tables.rows import Rows, gaps
+from jaxgifi.tables.scoring import Centring, Scorer, apply
+
+
+@pytree
+class Encoder(Centring):
+    """What a fit keeps in order to code and centre new rows."""
+
+    coding: Coding = static_field(default=())
+
+    def part(self, variables: Sequence[int]) -> "Encoder":
+        """The encoder of some of the variables, in the given order."""
+        layout, columns = self.layout, self.layout.columns(variables)
+        return Encoder(
+            self.origin[columns],
+            self.mean[columns],
+            self.total,
+            tuple(self.knots[j] for j in variables),
+            layout.with_bases(layout.bases[j] for j in variables),
+            tuple(self.coding[j] for j in variables),
+        )
+
+
+def frame_for(data: Any, coding: Coding) -> Frame:
+    """`data` as a Frame. The columns of an array take the names of the fit's, in order."""
+    frame = Frame(data)
+    names = [variable.name for variable in coding]
+    if frame.array is not None and not all(name in frame.position for name in names):
+        if len(frame.names) != len(names):
+            raise ValueError(
+                f"The array has {len(frame.names)} columns, but the fit has {len(names)}: {listed(names)}."
+            )
+        frame.position = {name: j for j, name in enumerate(names)}
+    return frame
+
+
+def _complete(encoder: Encoder) -> Array:
+    """Which variables have no value for a missing cell, since the fit saw none."""
+    layout = encoder.layout
+    extra = np.array([basis.extra for basis in layout.bases])
+    if layout.passive or "hidden" not in extra:
+        return (extra == "none") & (not layout.passive)
+    unused = encoder.mean[np.array([block[-1] for block in layout.blocks])] == 0
+    return (unused & (extra == "hidden")) | (extra == "none")
+
+
+def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
+    """Rows to score. Those that the fit would have left out, or that are faulty under a trace, are not valid."""
+    if unseen not in ("error", "missing"):
+        raise ValueError(f"unseen must be 'error' or 'missing', not {unseen!r}.")
+    layout, coding = encoder.layout, encoder.coding
+    if layout.matrices:
+        return matrix_rows(data, coding)
+    frame = frame_for(data, coding)
+    rows = encode(frame, layout, coding, encoder.knots, between=True)
+    strange = rows.codes == UNSEEN
+    if on_host(rows) and not layout.dense and rows.codes.min() >= 0:
+        return rows
+    if unseen == "missing":
+        rows = rows._replace(codes=xp.maximum(rows.codes, -1))
+        return rows._replace(valid=usable(gaps(layout, rows), layout.active, layout.missing))
+    advice = " Pass unseen='missing' to score such cells as missing."
+    missing = gaps(layout, rows._replace(codes=xp.where(strange, 0, rows.codes)))
+    valid = usable(missing, layout.active, layout.missing)
+    report_unseen(frame, layout, coding, strange & valid[None, :], advice)
+    if known(unforeseen := missing & _complete(encoder)[:, None] & valid[None, :]):
+        j, row = np.argwhere(np.asarray(unforeseen))[0]
+        raise ValueError(
+            f"Column {coding[j].name!r} is missing in row {row}, and had no missing cell in the fit.{advice}"
+        )
+    return rows._replace(valid=~unforeseen.any(0) & valid & ~strange.any(0))
+
+
+def score(
+    scorer: Scorer, encoder: Encoder, variables: Sequence[int], coefficients: Array, data: Any, unseen: str
+) -> Array:
+    """Apply coefficients (K, p) to the given variables of new rows."""
+    if coefficients.ndim != 2:
+        raise ValueError("This fit is a batch of fits. Map over it with jax.vmap.")
+    layout = encoder.layout
+    if list(variables) != list(range(len(layout.bases))):
+        if layout.matrices and isinstance(data, list | tuple) and len(data) == len(layout.bases):
+            data = [data[j] for j in variables]
+        encoder, coefficients = encoder.part(variables), coefficients[layout.columns(variables)]
+    centring = Centring(encoder.origin, encoder.mean, encoder.total, encoder.knots, encoder.layout)
+    return apply(scorer, centring, new_rows(data, encoder, unseen), coefficients)

@@ -1,0 +1,98 @@
+"""One spelling of an array operation for NumPy and JAX.
+
+`xp.where(...)` is JAX's if an argument is a JAX array and NumPy's otherwise, so the same lines run at once on host
+data and trace on JAX's. Such code must not assign into arrays, and what it creates from shapes alone is NumPy's.
+"""
+
+import functools
+from collections.abc import Callable, Iterable
+from types import ModuleType
+from typing import Any, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+Array: TypeAlias = np.ndarray | jax.Array
+"""A NumPy array, a JAX array or a tracer."""
+
+Flag: TypeAlias = Array | np.bool_
+
+T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _any_jax(values: Iterable[Any]) -> bool:
+    return any(_any_jax(v) if isinstance(v, list | tuple) else isinstance(v, jax.Array) for v in values)
+
+
+def either(for_numpy: Callable[..., Any], for_jax: Callable[..., Any]) -> Callable[..., Any]:
+    """The function that calls `for_jax` if a positional argument holds a JAX array, and else `for_numpy`."""
+    return lambda *args, **keywords: (for_jax if _any_jax(args) else for_numpy)(*args, **keywords)
+
+
+class _Namespace:
+    def __init__(self, for_numpy: ModuleType, for_jax: ModuleType) -> None:
+        self._modules = for_numpy, for_jax
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        function = self.__dict__[name] = either(*(getattr(module, name) for module in self._modules))
+        return function
+
+
+xp = _Namespace(np, jnp)
+la = _Namespace(np.linalg, jnp.linalg)
+
+stop_gradient = either(lambda tree: tree, lax.stop_gradient)
+
+
+def is_float(array: Array) -> bool:
+    return bool(jnp.issubdtype(array.dtype, jnp.floating))
+
+
+def with_derivative(rule: Callable[..., Any], static: tuple[int, ...] = ()) -> Callable[[F], F]:
+    """`jax.custom_jvp` with `rule`, which NumPy arrays pass by."""
+
+    def decorate(function: Any) -> Any:
+        differentiable = jax.custom_jvp(function, nondiff_argnums=static)
+        differentiable.defjvp(rule)
+        return functools.wraps(function)(either(function, differentiable))
+
+    return decorate
+
+
+def added(array: Array, index: Any, values: Array) -> Array:
+    """`array` with `values` added at `index`, repeats included."""
+    if _any_jax([array, index, values]):
+        return jnp.asarray(array).at[index].add(values)
+    result = np.array(array)
+    np.add.at(result, index, values)
+    return result
+
+
+def repeat(going: Callable[[T], Any], advance: Callable[[T], T], state: T, data: Any = ()) -> T:
+    """`lax.while_loop`, or a plain loop if neither `state` nor the `data` that it reads holds a JAX array."""
+    if _any_jax([state, data]):
+        return lax.while_loop(going, advance, state)
+    while going(state):
+        state = advance(state)
+    return state
+
+
+def when(flag: Flag, then: Callable[[], T], otherwise: Callable[[], T]) -> T:
+    """A branch on the model. A constant model traces only the branch that it takes."""
+    if isinstance(flag, jax.Array):
+        return lax.cond(flag, then, otherwise)
+    return then() if flag else otherwise()
+
+
+def count_up(count: Array | np.integer | int, advance: Callable[[Any, T], T], state: T) -> T:
+    """`state = advance(i, state)` for i below `count`. It has a derivative if `count` is constant."""
+    if isinstance(count, jax.Array):
+        return lax.fori_loop(np.zeros((), count.dtype), count, advance, state)
+    if count > 1 and _any_jax([state]):
+        return lax.scan(lambda state, i: (advance(i, state), None), state, np.arange(int(count), dtype=np.int32))[0]
+    return functools.reduce(lambda state, i: advance(i, state), range(count), state)

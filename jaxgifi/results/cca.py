@@ -1,0 +1,138 @@
+"""The result of canonical correlation analysis."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxgifi.frames.new_rows import score
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.precision import precise
+from jaxgifi.results import significance
+from jaxgifi.results.base import Result
+from jaxgifi.results.display import category_labels, dimensions, like
+from jaxgifi.runtime.placement import pytree, together, traced
+from jaxgifi.tables.scoring import scores
+
+
+@pytree
+class CCA(Result):
+    """The result of `cca`.
+
+    Attributes:
+        correlations: (ndim,), between the pairs of variates. With a ridge they are still the variates'
+            own correlations, in the order of the regularized criterion.
+        x_weights, y_weights: (k, ndim), which turn the centred columns into variates of variance 1.
+        x_loadings, y_loadings: The correlations of a set's columns with its own variates.
+        x_cross_loadings, y_cross_loadings: Their correlations with the other set's variates.
+        spectrum: The non-trivial eigenvalues of the same analysis as an MCCA.
+    """
+
+    correlations: Array
+    x_weights: Array
+    y_weights: Array
+    x_loadings: Array
+    y_loadings: Array
+    x_cross_loadings: Array
+    y_cross_loadings: Array
+    spectrum: Array
+    _weights: Array
+    _slopes: Array
+    _ranks: Array
+    _ridge: Array
+
+    _title: ClassVar = "Canonical correlation analysis"
+    _tables: ClassVar = {f"{s}_{name}": s for name in ("weights", "loadings", "cross_loadings") for s in "xy"}
+    _headline: ClassVar = ("x_loadings", "y_loadings")
+
+    @property
+    def eigenvalues(self) -> Array:
+        """(1 + correlations) / 2, as `mcca` has them."""
+        return (1 + self.correlations) / 2
+
+    @property
+    def loss(self) -> Array:
+        return (1 - self.eigenvalues).sum(-1)
+
+    @property
+    def x_redundancy(self) -> Array:
+        """The share (ndim,) of the standardized variance of x that each variate of y explains."""
+        return (self.x_cross_loadings**2).mean(-2)
+
+    @property
+    def y_redundancy(self) -> Array:
+        """The share (ndim,) of the standardized variance of y that each variate of x explains."""
+        return (self.y_cross_loadings**2).mean(-2)
+
+    def _overview(self) -> dict[str, Array]:
+        return {
+            "correlation": self.correlations,
+            "eigenvalue": self.eigenvalues,
+            "x_redundancy": self.x_redundancy,
+            "y_redundancy": self.y_redundancy,
+        }
+
+    def _variates(self, side: int, data: Any, unseen: str) -> Array:
+        data = [data] if self._encoder.layout.matrices and len(self._sets[side]) == 1 else data
+        return score(scores, self._encoder, self._sets[side], self._weights[..., side, :, :], data, unseen)
+
+    def transform(self, x: Any = None, y: Any = None, *, unseen: str = "error") -> Any:
+        """The variates (n, ndim) of both sets as a pair, or those of the one set that is given.
+
+        Example:
+            >>> numbers = jg.datasets.anes96(labels=False)
+            >>> x, y = numbers[["age", "educ"]], numbers[["PID", "income"]]
+            >>> u, v = jg.cca(x, y).transform(x, y)
+        """
+        if x is None and y is None:
+            raise TypeError("transform needs x, y or both.")
+        names = dimensions(self.correlations.shape[-1])
+        both = tuple(like(d, self._variates(side, d, unseen), names) for side, d in enumerate((x, y)) if d is not None)
+        return both if len(both) == 2 else both[0]
+
+    @precise
+    def predict(self, x: Any = None, *, y: Any = None, unseen: str = "error") -> Any:
+        """The least-squares prediction of y from the variates of x, or of x from those of `y=`.
+
+        With all dimensions kept and no ridge, it is the multivariate regression.
+        """
+        if (x is None) == (y is None):
+            raise TypeError("predict needs either x or y=.")
+        side, data, encoder = int(x is None), y if x is None else x, self._encoder
+        columns = encoder.layout.shown(self._sets[1 - side])
+        variates, means = self._variates(side, data, unseen), encoder.origin + encoder.mean
+        variates, slopes, mean = together((variates, self._slopes[side][columns], means[columns]))
+        labels = category_labels(encoder, self._sets[1 - side])
+        if encoder.layout.matrices:
+            names = [label for _, label in labels]
+        else:
+            names = [name if label == "" else f"{name}={label}" for name, label in labels]
+        return like(data, variates @ slopes.T + mean[None, :], names)
+
+    def _tested(self) -> tuple[np.ndarray, int, int, float]:
+        if traced(self) or np.ndim(self._encoder.total):
+            raise TypeError("Tests need one concrete fit. Take it out of jit, and out of a batch, first.")
+        if self.total is None:
+            raise ValueError("Tests need the number of rows. Give Table.from_matrix its total=.")
+        if np.any(self._ridge):
+            raise ValueError("These tests do not hold with a ridge. Use permutation_test.")
+        p, q = map(int, self._ranks)
+        if p + q > len(self.spectrum):
+            raise ValueError("This fit was traced with missing cells, and lacks some correlations. Fit it outside jit.")
+        rows = float(self.total) + (not self._encoder.layout.centered)
+        if rows <= p + q + 1:
+            raise ValueError(
+                f"Tests of {p} against {q} columns need more than {p + q + 1} rows, and the weights count {rows:g}."
+            )
+        return np.clip(2 * np.asarray(self.spectrum, float)[: min(p, q)] - 1, 0, 1), p, q, rows
+
+    def tests(self) -> Any:
+        """For each dimension, Wilks' test that it and all later correlations are 0, as a DataFrame.
+
+        `chi2`, `df` and `p_chi2` are Bartlett's approximation; `f`, `df1`, `df2` and `p_f` are Rao's.
+        Row weights count as frequencies.
+        """
+        return significance.sequential(*self._tested())
+
+    def overall_tests(self) -> Any:
+        """Wilks', Pillai's, the Hotelling-Lawley and Roy's test of independence. Roy's p is a lower bound."""
+        return significance.overall(*self._tested())

@@ -1,0 +1,172 @@
+"""The results that end in blocks R_s: KPL diagonalization and pairwise canonical correlations."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.blocks import consecutive, directions
+from jaxgifi.results.base import Fit, Result
+from jaxgifi.runtime.placement import pytree, static_field, traced
+
+
+@pytree
+class Blocked(Result):
+    """A matrix Gamma whose diagonals fall into blocks. R is the sum of the sets' widths.
+
+    Attributes:
+        matrix: Gamma (R, R), set by set.
+        widths: The number of non-trivial directions in each set.
+    """
+
+    matrix: Array
+    _values: Array
+    widths: tuple[int, ...] = static_field()
+
+    @property
+    def permutation(self) -> np.ndarray:
+        """The order (R,) of Gamma's rows and columns that makes its blocks contiguous."""
+        return np.argsort(directions(self.widths), kind="stable")
+
+    @property
+    def _places(self) -> list[np.ndarray]:
+        return [np.array(block) for block in consecutive(np.bincount(directions(self.widths)).tolist())]
+
+    @property
+    def block_matrices(self) -> tuple[Array, ...]:
+        """Each R_s: the correlations between direction s of the sets that have one."""
+        rows = (self.permutation[places] for places in self._places)
+        return tuple(self.matrix[..., r[:, None], r[None, :]] for r in rows)
+
+    @property
+    def blocks(self) -> tuple[Array, ...]:
+        """The eigenvalues of each R_s / m."""
+        return tuple(self._values[..., places] for places in self._places)
+
+    @property
+    def spectrum(self) -> Array:
+        """The eigenvalues (R,) of all blocks, descending."""
+        return -xp.sort(-self._values, axis=-1)
+
+    def _overview(self) -> dict[str, Array]:
+        return {"eigenvalue": self.spectrum}
+
+
+@pytree
+class Pairwise(Blocked):
+    """The result of `pairwise`. The diagonal of block (j, l) of `matrix` has those sets' canonical correlations."""
+
+    _title: ClassVar = "Pairwise canonical correlations"
+
+
+@pytree
+class Dimensions(Fit):
+    """Dimensions picked from a KPL. Scores from different blocks may be slightly correlated.
+
+    Attributes:
+        quantifications: (K, ndim): the category centroids, projected on each variable's direction.
+    """
+
+    quantifications: Array
+
+    _title: ClassVar = "KPL dimensions"
+    _tables: ClassVar = {"quantifications": "categories"}
+
+
+@pytree
+class KPL(Blocked):
+    """The result of `kpl`. `matrix` is K' E K, and the approximate eigenvectors are counted block by block.
+
+    Attributes:
+        ssq: The sum of squares on the diagonals of the off-diagonal blocks.
+        share: The share of all association between the sets that those diagonals hold.
+        directions: K, as one array (k_j, width) for each set: uncorrelated quantifications of variance 1.
+        exact_spectrum: (R,), the eigenvalues of the MCA or MCCA.
+        agreement: (R, R), the correlations of its eigenvectors (rows) with the approximate ones.
+        history: `ssq` after each sweep.
+    """
+
+    ssq: Array
+    share: Array
+    exact_spectrum: Array
+    agreement: Array
+    history: Array
+    iterations: Array
+    converged: Array
+    _directions: Array
+    _vectors: Array
+    _coefficients: Array
+    _weights: Array
+
+    _title: ClassVar = "KPL diagonalization"
+
+    @property
+    def directions(self) -> tuple[Array, ...]:
+        layout = self._encoder.layout
+        return tuple(
+            self._directions[..., layout.shown(s)[:, None], np.array(own)[None, :]]
+            for s, own in zip(self._sets, consecutive(self.widths))
+        )
+
+    @property
+    def block_eigenvectors(self) -> tuple[Array, ...]:
+        """L: the eigenvectors of each R_s, in columns."""
+        return tuple(self._vectors[..., self.permutation[p][:, None], p[None, :]] for p in self._places)
+
+    @property
+    def matching(self) -> np.ndarray:
+        """For each exact eigenvector, its approximate one (R,), by linear assignment on the host."""
+        from scipy.optimize import linear_sum_assignment
+
+        if traced(self.agreement):
+            raise TypeError("The matching is found on the host. Ask for it outside jit.")
+        assign = np.vectorize(lambda q: linear_sum_assignment(q**2, maximize=True)[1], signature="(r,r)->(r)")
+        return np.asarray(assign(np.asarray(self.agreement)))
+
+    @property
+    def block_of_eigenvector(self) -> np.ndarray:
+        """For each exact eigenvector, its block (R,), from 0. With normal data: linear, quadratic, and so on."""
+        return np.sort(directions(self.widths))[self.matching]
+
+    def select(self, *dimensions: Sequence[int]) -> Dimensions:
+        """The dimensions given as pairs (block, eigenvector), each from 0, with quantifications and `transform`.
+
+        Example:
+            >>> linear = jg.kpl(survey).select((0, 0), (0, 1))
+            >>> linear.transform(survey).shape
+            (944, 2)
+        """
+        places = self._places
+        if not dimensions or any(
+            np.shape(d) != (2,) or not (0 <= d[0] < len(places) and 0 <= d[1] < len(places[d[0]])) for d in dimensions
+        ):
+            raise ValueError(
+                f"Give pairs (block, eigenvector) within blocks of the orders {[len(p) for p in places]}, "
+                f"not {dimensions}."
+            )
+        index = np.array([places[block][vector] for block, vector in dimensions])
+        values, coefficients = self._values[..., index], self._coefficients[..., index]
+        weights = self._weights[..., self._encoder.layout.shown()[:, None], index[None, :]]
+        return Dimensions(self._encoder, self._sets, coefficients, values, len(index) - values.sum(-1), weights)
+
+    def _overview(self) -> dict[str, Array]:
+        match = self.matching
+        agreement = np.abs(np.take_along_axis(np.asarray(self.agreement), match[..., None], -1))[..., 0]
+        approximate = np.take_along_axis(np.asarray(self._values), match, -1)
+        return {
+            "exact": np.asarray(self.exact_spectrum),
+            "approximate": approximate,
+            "block": self.block_of_eigenvector,
+            "agreement": agreement,
+        }
+
+    def to_frame(self, name: str = "eigenvalues") -> Any:
+        return super().to_frame(name).astype({"block": int})
+
+    def _notes(self) -> list[str]:
+        return [
+            f"ssq {float(self.ssq):.6f}",
+            f"{float(self.share):.1%} of the association on the diagonals",
+            *super()._notes(),
+        ]

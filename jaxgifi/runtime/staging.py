@@ -1,0 +1,89 @@
+"""The one decision: a function of arrays runs at once on host data, and is compiled for JAX's.
+
+Executables are kept in one bounded cache. Arrays are a function's arguments, and all else keys its compilation.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+
+from jaxgifi.linalg.precision import precise
+from jaxgifi.runtime.placement import host_precision, is_array, on_host, to_host, together
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+MOST_EXECUTABLES = 64
+_WORTH_AN_ACCELERATOR = 2048**2  # entries of a host array, past which a GPU repays its compilation
+
+
+def split(arguments: Any) -> tuple[list[Any], Any]:
+    """The arrays in `arguments`, and everything else about them as a hashable key."""
+    leaves, structure = jax.tree.flatten(arguments)
+    arrays = [leaf for leaf in leaves if is_array(leaf)]
+    rest = tuple(None if is_array(leaf) else (type(leaf), leaf) for leaf in leaves)
+    return arrays, (structure, rest, tuple((array.shape, array.dtype) for array in arrays))
+
+
+@functools.lru_cache(maxsize=MOST_EXECUTABLES)
+def executable(function: Callable[..., Any], key: Any, options: tuple[tuple[str, Any], ...] = ()) -> Any:
+    """`function` of the arrays that `split` gave with `key`. JAX frees its code once it leaves this cache."""
+    structure, rest, _ = key
+
+    def of_arrays(*arrays: Any) -> Any:
+        given = iter(arrays)
+        return precise(function)(*structure.unflatten(next(given) if leaf is None else leaf[1] for leaf in rest))
+
+    of_arrays.__name__ = function.__name__
+    return jax.jit(of_arrays, compiler_options=dict(options) or None)
+
+
+def compiled(function: Callable[P, T]) -> Callable[P, T]:
+    """Compile for exact shapes, under the precision rules: host data in, NumPy float64 out."""
+
+    def call(arguments: Any) -> T:
+        arrays, key = split(arguments)
+        return executable(function, key)(*arrays)
+
+    @functools.wraps(function)
+    def placed(*arguments: Any) -> T:
+        if not on_host(arguments):
+            return call(together(arguments))
+        with host_precision():
+            return to_host(call(arguments))
+
+    return placed  # type: ignore[return-value]
+
+
+def _staged(function: Callable[P, T], worth_moving: Callable[[Any], bool]) -> Callable[P, T]:
+    on_device = compiled(function)
+
+    @functools.wraps(function)
+    def placed(*arguments: P.args, **keywords: P.kwargs) -> T:
+        if not on_host(arguments) or worth_moving(arguments):
+            return on_device(*arguments, **keywords)
+        with np.errstate(all="ignore"):  # as in JAX; the caller finds and names a NaN
+            return function(*arguments, **keywords)
+
+    return placed
+
+
+def _repays_an_accelerator(arguments: Any) -> bool:
+    large = any(is_array(leaf) and leaf.size > _WORTH_AN_ACCELERATOR for leaf in jax.tree.leaves(arguments))
+    return large and jax.default_backend() != "cpu"
+
+
+def staged(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a function that is written with `xp` on NumPy for host data, and compile it for JAX's.
+
+    A large host problem goes to the accelerator, if there is one. The arguments are positional.
+    """
+    return _staged(function, _repays_an_accelerator)
+
+
+def staged_rows(function: Callable[P, T]) -> Callable[P, T]:
+    """`staged` for a function of rows, which stay on the host however many they are."""
+    return _staged(function, lambda _: False)

@@ -1,0 +1,124 @@
+"""A user's function, traced for what it computes now.
+
+Its identity says nothing: it may read a value that has changed since the last call, and a fresh lambda may be
+the last one again. So it is traced at every call, and an executable is found by the program that results. The
+numbers that it reads become arguments, so that trying another strength of a penalty compiles nothing.
+"""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import core
+
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.runtime.placement import float_type, host_precision, is_key, on_host, pytree, static_field, traced
+
+T = TypeVar("T")
+
+
+@dataclasses.dataclass(frozen=True)
+class Keyed(Generic[T]):
+    """A value that a cache knows by its key alone."""
+
+    key: Hashable
+    value: T = dataclasses.field(compare=False)
+
+
+@pytree
+class Frozen:
+    """A function as it was when it was traced: a program, and the numbers that it read."""
+
+    numbers: tuple[Array, ...]
+    program: Keyed[Callable[..., Array]] = static_field()
+
+    def __call__(self, argument: Any) -> Array:
+        return self.program.value(self.numbers, argument)
+
+
+def _trace(function: Callable[..., Any], example: Any) -> Any:
+    return jax.make_jaxpr(lambda argument: function(argument))(example)  # JAX would remember `function` itself
+
+
+def _digest(function: Callable[..., Any], *examples: Any) -> Hashable:
+    text = jax.jit(function).lower(*examples).as_text()
+    return object() if "callback" in text else hashlib.sha256(text.encode()).digest()  # a callback's code is unseen
+
+
+def _without_numbers(closed: Any) -> tuple[list[Any], Callable[..., Array]]:
+    """The constants and floating literals of a traced function, and the function of them and of its argument."""
+    jaxpr, numbers, names = closed.jaxpr, list(closed.consts), list(closed.jaxpr.constvars)
+
+    def name(atom: Any) -> Any:
+        if not hasattr(atom, "val") or not jnp.issubdtype(atom.aval.dtype, jnp.floating):
+            return atom
+        numbers.append(np.asarray(atom.val, atom.aval.dtype))
+        names.append(core.Var(atom.aval))
+        return names[-1]
+
+    equations = [equation.replace(invars=[name(atom) for atom in equation.invars]) for equation in jaxpr.eqns]
+    info = jaxpr.debug_info.with_unknown_names()
+    opened = core.Jaxpr([], [*names, *jaxpr.invars], jaxpr.outvars, equations, jaxpr.effects, info)
+
+    def program(numbers: tuple[Array, ...], argument: Any) -> Array:
+        typed = [x if is_key(x) else jnp.asarray(x, v.aval.dtype) for x, v in zip(numbers, names)]
+        return jax.core.eval_jaxpr(opened, [], *typed, *jax.tree.leaves(argument))[0]
+
+    return numbers, program
+
+
+def freeze(function: Callable[[Any], Any], what: str, shapes: Any, data: Any) -> Frozen:
+    """Trace a function that returns one number, for arrays like `shapes` in the precision of `data`."""
+    if not callable(function):
+        raise TypeError(f"{what} must be a function, not {function!r}.")
+
+    def example(dtype: Any) -> Any:
+        return jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, dtype), shapes)
+
+    def frozen(closed: Any, dtype: Any) -> Frozen:
+        numbers, program = _without_numbers(closed)
+        abstract = tuple(jax.ShapeDtypeStruct(np.shape(x), jax.typeof(x).dtype) for x in numbers)
+        digest = _digest(jax.value_and_grad(program, argnums=1), abstract, example(dtype))
+        return Frozen(tuple(x if traced(x) or is_key(x) else np.asarray(x) for x in numbers), Keyed(digest, program))
+
+    dtype = jnp.result_type(float) if on_host(data) else float_type(data)
+    closed = _trace(function, example(dtype))
+    if [aval.shape for aval in closed.out_avals] != [()]:
+        raise ValueError(f"{what} must return one number, but returns {closed.out_avals}.")
+    if traced(closed.consts) or not on_host(data):
+        return frozen(closed, dtype)
+    with host_precision():
+        return frozen(_trace(function, example(np.float64)), np.float64)
+
+
+def freeze_optimizer(optimizer: Any) -> Keyed[Any]:
+    """An optax optimizer, known by the update that it makes now."""
+    if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise TypeError(f"solver must be None or an optax optimizer such as optax.lbfgs(), not {optimizer!r}.")
+    import optax
+
+    optimizer = optax.with_extra_args_support(optimizer)
+
+    def update(x: Array) -> Any:
+        return optimizer.update(x, optimizer.init(x), x, value=x.sum(), grad=x, value_fn=jnp.sum)
+
+    with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        closed = _trace(update, np.zeros((2, 1)))
+    if traced(closed.consts):
+        return Keyed(object(), optimizer)
+    values = tuple(np.asarray(jax.random.key_data(x) if is_key(x) else x).tobytes() for x in _constants(closed))
+    return Keyed((str(closed), values), optimizer)
+
+
+def _constants(closed: Any) -> list[Any]:
+    """All the numbers in a traced function, which its text would round or leave out."""
+    found = list(getattr(closed, "consts", ()))
+    for equation in closed.eqns:
+        found += [atom.val for atom in equation.invars if isinstance(atom, core.Literal)]
+        inner = jax.tree.leaves(list(equation.params.values()))
+        found += [x for part in inner if hasattr(part, "eqns") for x in _constants(part)]
+    return found

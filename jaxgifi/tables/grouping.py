@@ -1,0 +1,69 @@
+"""Narrow variables, merged into one code for each group.
+
+One histogram of a pair of groups holds the tables of all their pairs of variables, which are summed out of it.
+Twenty variables of ten categories need 45 histograms and not 190.
+"""
+
+import functools
+import itertools
+import math
+import operator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.blocks import consecutive, padded
+
+_MOST_CELLS = 181  # of a merged code: a histogram of two is then 128 kB of counts, and stays in cache
+
+
+class Groups(NamedTuple):
+    """G groups of variables, each merged into a code below `cells`."""
+
+    members: np.ndarray  # (G, g): their variables
+    strides: np.ndarray  # (G, g): the place value of each, 0 for padding
+    cells: int
+    columns: np.ndarray  # (G, k): their columns in the table, past its end for padding
+    spread: np.ndarray | None  # (G, cells, k): the categories in each cell; None for lone variables
+
+
+def _describe(groups: list[list[int]], sizes: tuple[int, ...]) -> Groups:
+    blocks = consecutive(sizes)
+    shapes = [[sizes[j] for j in group] for group in groups]
+    strides = padded([[math.prod(shape[i + 1 :]) for i in range(len(shape))] for shape in shapes], 0)
+    columns = padded([[c for j in group for c in blocks[j]] for group in groups], sum(sizes))
+    cells, spread = max(map(math.prod, shapes)), None
+    if strides.shape[1] > 1:
+        spread = np.zeros((len(groups), cells, columns.shape[1]), bool)
+        for own, shape in zip(spread, shapes):
+            cell = np.arange(math.prod(shape))
+            for start, code in zip(itertools.accumulate([0, *shape]), np.unravel_index(cell, shape)):
+                own[cell, start + code] = True
+    return Groups(padded(groups, 0), strides, cells, columns, spread)
+
+
+@functools.lru_cache(maxsize=64)
+def _plan(sizes: tuple[int, ...], most: int) -> list[Groups]:
+    """The groups, in batches of like width, so that a wide variable does not pad the narrow ones."""
+    groups: list[list[int]] = []
+    for j in sorted(range(len(sizes)), key=lambda j: -sizes[j]):
+        room = (g for g in groups if len(g) < 8 and math.prod(sizes[i] for i in g) * sizes[j] <= most)
+        if (group := next(room, None)) is None:
+            groups.append([j])
+        else:
+            group.append(j)
+    batches: dict[int, list[list[int]]] = {}
+    for group in groups:
+        batches.setdefault(0 if sizes[group[0]] <= most else sizes[group[0]].bit_length(), []).append(group)
+    return [_describe(batch, sizes) for batch in batches.values()]
+
+
+def merged(codes: Array, sizes: tuple[int, ...]) -> list[tuple[Groups, Array]]:
+    """Each batch of groups, with its merged codes (G, n). Few rows get few cells."""
+    batches = []
+    for groups in _plan(sizes, min(_MOST_CELLS, math.isqrt(2 * codes.shape[1]))):
+        small = np.uint8 if groups.cells < 2**8 else np.int32
+        terms = [codes[j].astype(small) * s[:, None] for j, s in zip(groups.members.T, groups.strides.T.astype(small))]
+        batches.append((groups, functools.reduce(operator.add, terms)))
+    return batches
