@@ -6,9 +6,9 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from bench import scale, targets
+from bench import afternoon, scale, targets
 
-CASES = targets.CASES | scale.CASES
+CASES = afternoon.CASES | targets.CASES | scale.CASES
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--here"]:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 import time
 
 import jax
@@ -92,23 +93,26 @@ def simulation() -> None:
 
 
 def startup() -> None:
-    """A new process: import, then a first MCA of anes96. The best of three."""
-    read = f"pandas.read_csv({jg.datasets.__path__[0] + '/anes96.csv'!r}).iloc[:, 1:6].astype('category')"
-    fits = {
-        "jaxgifi": f"jaxgifi.mca({read}).eigenvalues",
-        "prince": f"prince.MCA(2, random_state=0).fit({read}).eigenvalues_",
-    }
-    times, answers = {name: [] for name in fits}, []
-    for _ in range(3):
-        for name, fit in fits.items():
-            start = time.perf_counter()
-            answers.append(
-                float(subprocess.check_output([sys.executable, "-c", f"import pandas, {name}; print({fit}[0])"]))
-            )
-            times[name].append(time.perf_counter() - start)
+    """A new process: import, then a first fit of a survey of 2,400 x 25 x 6. The best of three."""
+    with tempfile.TemporaryDirectory() as folder:
+        survey(2400, [6] * 25).to_csv(path := f"{folder}/survey.csv", index=False)
+        read = f"pandas.read_csv({path!r})"
+        fits = {
+            "mca": f"jaxgifi; print(jaxgifi.mca({read}).eigenvalues[0])",
+            "princals": f"jaxgifi; print(jaxgifi.princals({read}).eigenvalues[0])",
+            "prince": f"prince; print(prince.MCA(2, random_state=0).fit({read}.astype('category')).eigenvalues_[0])",
+        }
+        times, answers = {name: [] for name in fits}, {}
+        for _ in range(3):
+            for name, fit in fits.items():
+                start = time.perf_counter()
+                answers[name] = float(subprocess.check_output([sys.executable, "-c", f"import pandas, {fit}"]))
+                times[name].append(time.perf_counter() - start)
     print("  " + ", ".join(f"{name} {min(seconds):.2f} s" for name, seconds in times.items()))
-    agree(answers, answers[0], 1e-3)
-    ratio("times prince", min(times["jaxgifi"]) / min(times["prince"]), most=1.5)
+    agree(answers["mca"], answers["prince"], 1e-3)
+    agree(answers["princals"], answers["mca"], 0.01)  # the order of the categories hardly binds
+    ratio("mca, times prince", min(times["mca"]) / min(times["prince"]), most=1.25)
+    ratio("princals, times prince", min(times["princals"]) / min(times["prince"]), most=1.8)
 
 
 def gradient() -> None:

@@ -5,8 +5,10 @@ import zipfile
 
 import jax
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 import jaxgifi as jg
 from jaxgifi.storage import files
@@ -35,9 +37,9 @@ RESULTS = {
 }
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_version_1_files_open_and_survive_every_way_of_saving(name, tmp_path):
-    result, buffer = jg.load(SAVED / f"{name}.jaxgifi"), io.BytesIO()
+@pytest.mark.parametrize("path", sorted(SAVED.parent.glob("*/*.jaxgifi")), ids=lambda p: f"{p.parent.name}-{p.stem}")
+def test_saved_files_open_and_survive_every_way_of_saving(path, tmp_path):
+    result, buffer = jg.load(path), io.BytesIO()
     jg.save(tmp_path / "again", result)
     joblib.dump(result, buffer)
     for again in (
@@ -50,12 +52,43 @@ def test_version_1_files_open_and_survive_every_way_of_saving(name, tmp_path):
             close(new, old, 0)
 
 
-def test_version_1_files_still_work():
-    close(jg.load(SAVED / "mca.jaxgifi").transform(BLANKED), RESULTS["mca"]().transform(BLANKED))
-    close(jg.load(SAVED / "princals.jaxgifi").quantify(SURVEY).corr(), jg.load(SAVED / "princals.jaxgifi").correlations)
-    for name in ("table", "labels"):
-        fresh = RESULTS[name]()
-        close((jg.load(SAVED / f"{name}.jaxgifi") + fresh).matrix, 2 * fresh.matrix)
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("name", RESULTS)
+def test_saved_files_open_whole_and_still_work(name, version):
+    path = SAVED.parent / f"version{version}/{name}.jaxgifi"
+    old = jg.load(path)
+    with zipfile.ZipFile(path) as archive:
+        stored = [np.load(io.BytesIO(archive.read(member))) for member in archive.namelist() if ".npy" in member]
+    assert {array.tobytes() for array in stored} <= {np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(old)}
+    if name in ("bootstrap", "permutation_test"):
+        assert "dim2" in repr(old)
+        return
+    new = RESULTS[name]()
+    if isinstance(old, jg.Table):
+        close((old + new).matrix, 2 * new.matrix)
+        return
+    close(old.to_frame().iloc[:, 0], new.to_frame().iloc[:, 0])
+    rows = THREE[:2] if name == "cca" else [THREE if old.names == (0, 1, 2) else BLANKED if name == "mca" else SURVEY]
+    for call in ("transform", "quantify", "predict"):
+        if hasattr(old, call):
+            arguments = rows[:1] if call == "predict" else rows
+            close(*(np.abs(getattr(fit, call)(*arguments)) for fit in (old, new)), 1e-7)
+    assert len(jg.plot.scree(old).lines) == 3
+    if hasattr(old, "quantifications") and name != "dimensions" and name != "morals":
+        assert jg.plot.categories(old).texts
+    pyplot.close("all")
+
+
+def test_format_2_names_no_private_field_and_refuses_what_it_does_not_know(tmp_path):
+    with zipfile.ZipFile(SAVED.parent / "version2/kpl.jaxgifi") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    assert b'"_' not in members["jaxgifi.json"]
+    for old, new in [(b'"kind": "kpl"', b'"kind": "later"'), (b'"source"', b'"later": 1, "source"')]:
+        with zipfile.ZipFile(tmp_path / "file", "w") as archive:
+            for name, content in members.items():
+                archive.writestr(name, content.replace(old, new) if name == "jaxgifi.json" else content)
+        with pytest.raises(ValueError, match="'later'.*Upgrade"):
+            jg.load(tmp_path / "file")
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):

@@ -218,7 +218,10 @@ class Frame:
         if type(data).__name__ == "RecordBatch":
             data = self.native = sys.modules["pyarrow"].Table.from_batches([data])
         if is_pandas(data, "DataFrame"):
-            names, self.length, self._get = data.columns, len(data), lambda j: data.iloc[:, j]
+            names, self.length = data.columns, len(data)
+            self._get = (
+                (lambda j: data[names[j]]) if names.nlevels == 1 and names.is_unique else lambda j: data.iloc[:, j]
+            )
         elif isinstance(data, Mapping):
             names, parts = list(data), list(data.values())
             lengths = {name: len(part) if hasattr(part, "__len__") else 1 for name, part in data.items()}

@@ -68,7 +68,7 @@ def _change(table: Table, j: int, level: Level | None, options: Options) -> _Cha
     rows = encode({variable.name: column}, layout, (new_variable,), (knots,))
     origin = np.where(layout.numbers, np.nanmin(rows.numbers[0]) if layout.dense else 0, 0.0)
     rows, origin, knots, _ = together((rows, origin, knots, table.origin))
-    matrix = indicators(layout, rows) if layout.crisp else dense_columns(layout, rows, origin, (knots,))[0]
+    matrix = indicators(layout, rows) if layout.crisp else dense_columns(layout, rows, origin, (knots,))
     new_variable = dataclasses.replace(new_variable, source="codes") if coded else new_variable
     return _Change(layout.bases[0], new_variable, knots, matrix.astype(origin.dtype), origin)
 

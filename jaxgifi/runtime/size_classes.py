@@ -7,10 +7,8 @@ mean that nothing is there. JAX arrays and tracers keep their exact shapes, and 
 import contextlib
 import contextvars
 import functools
-import os
 import typing
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import jax
@@ -21,12 +19,15 @@ from jaxgifi.linalg.descent import Limits, Run
 from jaxgifi.linalg.precision import epsilon
 from jaxgifi.runtime.placement import host_precision, on_host
 from jaxgifi.runtime.staging import executable, split
+from jaxgifi.runtime.threads import in_threads
 
 T = TypeVar("T")
 Loop = Callable[[Any, Array, Limits], tuple[Array, Run]]
 
 _HISTORY = 8192
-_OPTIONS: tuple[tuple[str, Any], ...] = (("xla_cpu_parallel_codegen_split_count", 1),)
+# These loops are many small kernels, which gain nothing from the optimizations that take most of a compilation.
+_OPTIONS: tuple[tuple[str, Any], ...] = (("xla_backend_optimization_level", 1),)
+_OPTIONS += (("xla_cpu_use_fusion_emitters", False),) * jax.__version__.startswith("0.10.")
 _EXACT = contextvars.ContextVar("exact", default=False)
 
 
@@ -44,17 +45,6 @@ def one_model() -> Iterator[None]:
         yield
     finally:
         _EXACT.reset(token)
-
-
-def in_threads(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-    """`map` on a few threads, in host precision. One small executable keeps only one core busy."""
-
-    def call(item: Any) -> T:
-        with host_precision():
-            return function(item)
-
-    with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
-        return list(pool.map(call, items))
 
 
 @functools.cache
@@ -86,7 +76,7 @@ def _on_host(loop: Loop, data: Any, starts: Array, axes: str, least: Mapping[str
     with host_precision():
         run, shared = executable(loop, key, _OPTIONS), jax.device_put(shared)
         run.lower(*shared, padded[0], tol, max_iter).compile()  # before the threads, which would each compile it
-    ends = in_threads(lambda start: jax.device_get(run(*shared, start, tol, max_iter)), padded)
+    ends = in_threads(lambda start: jax.device_get(run(*shared, start, tol, max_iter)), list(padded))
     points, runs = jax.tree.map(lambda *leaves: np.stack(leaves), *ends)
     return points[tuple(map(slice, starts.shape))], runs._replace(history=runs.history[:, : limits.room])
 

@@ -25,10 +25,14 @@ from jaxgifi.tables.moments import Moments
 
 def _mcca_of(cones: Cones, correlations: Array) -> tuple[Array, Array]:
     """The loss of the MCCA of orthonormal transformations, and V V' (C, C) for its vectors V."""
-    identity = np.eye(len(correlations), dtype=correlations.dtype)
-    whitener = when(cones.grouped, lambda: set_root(cones, correlations), lambda: identity)
-    values, vectors = eigh(whitener.T @ correlations @ whitener, len(correlations))
-    vectors = xp.where(cones.kept[None, :], whitener @ vectors, 0)
+
+    def of_sets() -> tuple[Array, Array]:
+        whitener = set_root(cones, correlations)
+        values, vectors = eigh(whitener.T @ correlations @ whitener, len(correlations))
+        return values, whitener @ vectors
+
+    values, vectors = when(cones.grouped, of_sets, lambda: eigh(correlations, len(correlations)))
+    vectors = xp.where(cones.kept[None, :], vectors, 0)
     return xp.where(cones.kept, 1 - values / cones.sets, 0).sum(), vectors @ vectors.T
 
 

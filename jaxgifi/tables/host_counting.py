@@ -8,32 +8,39 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, count_up
 from jaxgifi.linalg.blocks import IN_RANGE
 from jaxgifi.runtime.placement import host_precision
-from jaxgifi.runtime.size_classes import in_threads, size_class
+from jaxgifi.runtime.size_classes import size_class
 from jaxgifi.runtime.staging import executable, split
+from jaxgifi.runtime.threads import in_threads
 from jaxgifi.tables.grouping import merged
 
+MOST_ROWS = 2**20
+_BLOCK = 2**13  # rows whose indices stay in the cache
 _CELLS = 2**15
-_LONG, _SHORT = 2**18, 2**15  # the two lengths of a chunk
 
 
-def _joint(first: Array, second: Array, width: Array, weights: Array | None, cells: int) -> Array:
-    index = first.astype(jnp.int32) * width + second.astype(jnp.int32)
-    empty = jnp.zeros(cells, jnp.int32 if weights is None else weights.dtype)
-    return empty.at[index].add(1 if weights is None else weights, **IN_RANGE)
+def _joint(first: Array, second: Array, weights: Array | None, width_and_blocks: Array, cells: int) -> Array:
+    width, blocks = width_and_blocks
+
+    def add_block(i: Array, total: jax.Array) -> jax.Array:
+        index = jnp.asarray(first)[i].astype(jnp.int32) * width + jnp.asarray(second)[i].astype(jnp.int32)
+        return total.at[index].add(1 if weights is None else jnp.asarray(weights)[i], **IN_RANGE)
+
+    return count_up(blocks, add_block, jnp.zeros(cells, jnp.int32 if weights is None else weights.dtype))
 
 
-def _chunks(values: Array) -> list[Array]:
-    """`values` (n,) on the device in long chunks and then short ones, of which the last is padded with zeros."""
-    edge = len(values) - len(values) % _LONG
-    tail = np.pad(values[edge:], (0, -len(values) % _SHORT))
-    return jax.device_put([*values[:edge].reshape(-1, _LONG), *tail.reshape(-1, _SHORT)])
+def _in_blocks(values: Array) -> jax.Array:
+    """`values` (n,) on the device, padded with zeros to `MOST_ROWS`. An aligned buffer is not copied again."""
+    raw = np.zeros(MOST_ROWS * values.itemsize + 64, np.uint8)
+    buffer = raw[-raw.ctypes.data % 64 :][: len(raw) - 64].view(values.dtype)
+    buffer[: len(values)] = values
+    return jax.device_put(buffer.reshape(-1, _BLOCK), may_alias=True)
 
 
 class _Group(NamedTuple):
-    chunks: list[Array]  # of its merged code
+    code: jax.Array
     cells: int
     columns: np.ndarray  # (k,): its columns in the table
     spread: np.ndarray | None  # (cells, k): the categories in each cell
@@ -44,25 +51,24 @@ def _groups(codes: np.ndarray, sizes: tuple[int, ...]) -> Iterator[_Group]:
         for g, columns in enumerate(batch.columns):
             used = columns < sum(sizes)
             spread = None if batch.spread is None else batch.spread[g][:, used].astype(float)
-            yield _Group(_chunks(own[g]), int(used.sum()) if spread is None else batch.cells, columns[used], spread)
+            yield _Group(_in_blocks(own[g]), int(used.sum()) if spread is None else batch.cells, columns[used], spread)
 
 
 def count(codes: np.ndarray, weights: np.ndarray | None, sizes: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """The Burt table (K, K) of codes (m, n) that are all in range."""
+    """The Burt table (K, K) of codes (m, n) that are all in range. n is at most `MOST_ROWS`."""
     if weights is not None and weights.dtype == bool:
         codes, weights = codes if weights.all() else codes.compress(weights, axis=1), None
     with host_precision():
         groups = list(_groups(codes, sizes))
-        heavy = [None] * len(groups[0].chunks) if weights is None else _chunks(weights)
+        heavy = None if weights is None else _in_blocks(weights)
     table = np.zeros((sum(sizes),) * 2, dtype)
 
     def histogram(a: _Group, b: _Group) -> np.ndarray:
-        width, cells = np.int32(b.cells * (a is not b)), b.cells * (1 if a is b else a.cells)
-        total = np.zeros(cells)
-        for first, second, own in zip(a.chunks, b.chunks, heavy):
-            arrays, key = split((first, second, width, own, size_class(cells, _CELLS)))
-            total += np.asarray(executable(_joint, key)(*arrays))[:cells]
-        total[0] -= (-codes.shape[1] % _SHORT) * (weights is None)  # the padding
+        cells = b.cells * (1 if a is b else a.cells)
+        steps = np.array([b.cells * (a is not b), -(-codes.shape[1] // _BLOCK)], np.int32)
+        arrays, key = split((a.code, b.code, heavy, steps, size_class(cells, _CELLS)))
+        total = np.asarray(executable(_joint, key)(*arrays))[:cells].astype(dtype)
+        total[0] -= (-codes.shape[1] % _BLOCK) * (weights is None)  # the padding
         return total.reshape(-1, b.cells)
 
     def within(a: _Group, margins: np.ndarray) -> None:
@@ -82,7 +88,9 @@ def count(codes: np.ndarray, weights: np.ndarray | None, sizes: tuple[int, ...],
         joint = joint if b.spread is None else joint @ b.spread
         table[np.ix_(a.columns, b.columns)], table[np.ix_(b.columns, a.columns)] = joint, joint.T
 
-    in_threads(between, list(itertools.combinations(range(len(groups)), 2)) or [(0, 0)])
+    first, *rest = list(itertools.combinations(range(len(groups)), 2)) or [(0, 0)]
+    in_threads(between, [first])  # alone, so that only one thread compiles
+    in_threads(between, rest)
     return table
 
 

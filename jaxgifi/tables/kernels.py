@@ -1,12 +1,15 @@
 """The cross products (K + 1, K + 1) of one chunk of rows, by the kernel that suits shape and backend."""
 
+from typing import Any
+
 import numpy as np
 from jax import lax
 
 from jaxgifi.linalg.arrays import Array, either, xp
+from jaxgifi.runtime.threads import WORKERS, in_threads
 from jaxgifi.tables import counting, host_counting
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.rows import Knots, Rows, dense_columns, indicators, slots
+from jaxgifi.tables.rows import Knots, Rows, dense_columns, dense_places, indicators, slots
 
 _count = either(host_counting.count, counting.count)
 _category_sums = either(host_counting.category_sums, counting.category_sums)
@@ -28,27 +31,38 @@ def multiply(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     if layout.crisp:
         parts, places = [indicators(layout, rows)], [layout.columns(layout.crisp)]
     if layout.dense:
-        dense, own = dense_columns(layout, rows, origin, knots)
-        parts, places = [*parts, dense], [*places, own]
-    columns = _with_constant(parts, origin.dtype)
+        parts, places = [*parts, dense_columns(layout, rows, origin, knots)], [*places, dense_places(layout)]
+    counts = not layout.dense and (rows.weights is None or rows.weights.dtype == bool)
+    columns = _with_constant(parts, np.dtype(np.float32) if counts else origin.dtype)  # a chunk's counts are exact
+    weighted = columns if rows.weights is None else columns * rows.weights.astype(columns.dtype)[None, :]
+    return _in_order(xp.inner(columns, weighted).astype(origin.dtype), *places)
+
+
+def _dense_products(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
+    """The products (K + 1, K_d + 1) of the crisp columns, the others and a constant with the last two."""
+    columns = _with_constant([dense_columns(layout, rows, origin, knots)], origin.dtype)
     weighted = columns if rows.weights is None else columns * rows.weights.astype(origin.dtype)[None, :]
-    return _in_order(xp.inner(columns, weighted), *places)
+    sizes = tuple(layout.bases[j].size for j in layout.crisp)
+    return xp.concatenate([_category_sums(slots(layout, rows), weighted.T, sizes), xp.inner(columns, weighted)])
+
+
+def _dense_products_in_cache(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
+    def of_share(share: Rows) -> Any:
+        return sum(_dense_products(part, origin, knots, layout) for part in share.parts(2**12))
+
+    return np.sum(in_threads(of_share, list(rows.parts(-(-rows.length // WORKERS)))), axis=0)
 
 
 def scatter(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     """Scatter-adds for the crisp variables, whose cost does not grow with their categories."""
-    dtype, codes = origin.dtype, slots(layout, rows)
     sizes = tuple(layout.bases[j].size for j in layout.crisp)
-    counts = _count(codes, rows.weights, sizes, dtype)
+    counts = _count(slots(layout, rows), rows.weights, sizes, origin.dtype)
     if not layout.dense:
         sums = xp.diag(counts)[:, None]
         return xp.block([[counts, sums], [sums.T, sums[: sizes[0]].sum(keepdims=True)]])
-    dense, places = dense_columns(layout, rows, origin, knots)
-    columns = _with_constant([dense], dtype)
-    weighted = columns if rows.weights is None else columns * rows.weights.astype(dtype)[None, :]
-    cross = _category_sums(codes, weighted.T, sizes)
-    matrix = xp.block([[counts, cross], [cross.T, xp.inner(columns, weighted)]])
-    return _in_order(matrix, layout.columns(layout.crisp), places)
+    dense = either(_dense_products_in_cache, _dense_products)(rows, origin, knots, layout)
+    matrix = xp.block([[counts, dense[: len(counts)]], [dense[: len(counts)].T, dense[len(counts) :]]])
+    return _in_order(matrix, layout.columns(layout.crisp), dense_places(layout))
 
 
 def cross_products(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:

@@ -10,6 +10,7 @@ from jax import lax
 from jaxgifi.linalg.arrays import Array, either, stop_gradient, xp
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged_rows
+from jaxgifi.tables.host_counting import MOST_ROWS
 from jaxgifi.tables.kernels import cross_products, multiply, scatter
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.merging import pooled
@@ -105,7 +106,7 @@ def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) 
     if layout.matrices:
         return _matrix_moments(rows, origin, length)
     if layout.crisp and rows.length * layout.size**2 > _NOT_WORTH_COMPILING:
-        kernel, length = scatter, 2**15 if layout.dense else 2**21
+        kernel, length = scatter, MOST_ROWS
     return sum((_moments(kernel, part, origin, knots, layout) for part in rows.parts(length)), np.zeros(()))
 
 

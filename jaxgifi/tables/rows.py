@@ -70,7 +70,7 @@ def slots(layout: Layout, rows: Rows) -> Array:
     if rows.weights is None and not layout.extras.any():  # a gap has a column, or its row the weight 0
         return rows.codes
     last = np.array([[layout.bases[j].size - 1] for j in layout.crisp], rows.codes.dtype)
-    return xp.where(rows.codes < 0, last, rows.codes)
+    return rows.codes + (rows.codes < 0).astype(rows.codes.dtype) * (last + 1)  # which NumPy does faster than `where`
 
 
 def indicators(layout: Layout, rows: Rows) -> Array:
@@ -92,12 +92,17 @@ def _batches(layout: Layout) -> tuple[dict[tuple[int | None, int], list[int]], n
     return batches, np.array(order, np.int32)
 
 
-def dense_columns(layout: Layout, rows: Rows, origin: Array, knots: Knots) -> tuple[Array, np.ndarray]:
-    """The other variables' columns (K_d, n), and the place (K_d,) of each in the layout."""
+def dense_places(layout: Layout) -> np.ndarray:
+    """The place (K_d,) in the layout of each of `dense_columns`."""
+    return np.arange(layout.size) if layout.matrices else _batches(layout)[1]
+
+
+def dense_columns(layout: Layout, rows: Rows, origin: Array, knots: Knots) -> Array:
+    """The other variables' columns (K_d, n)."""
     values = dict(zip(layout.dense, rows.numbers))
     if layout.matrices:
-        return (xp.concatenate(rows.numbers, axis=1) - origin[None, :]).T, np.arange(layout.size)
-    batches, order = _batches(layout)
+        return (xp.concatenate(rows.numbers, axis=1) - origin[None, :]).T
+    batches = _batches(layout)[0]
     parts = []
     for (degree, _), batch in batches.items():
         x = xp.stack([values[j][:, 0] for j in batch])
@@ -110,4 +115,4 @@ def dense_columns(layout: Layout, rows: Rows, origin: Array, knots: Knots) -> tu
     if marked := [j for j in layout.dense if layout.bases[j].extra != "none"]:
         intercept = np.array([[layout.passive and layout.bases[j].kind == "numeric"] for j in marked])
         parts.append((xp.isnan(xp.stack([values[j][:, 0] for j in marked])) ^ intercept).astype(origin.dtype))
-    return xp.concatenate(parts), order
+    return xp.concatenate(parts)

@@ -8,7 +8,7 @@ from jaxgifi.linalg.arrays import Array, either, is_float, xp
 from jaxgifi.runtime.placement import pytree, static_field
 from jaxgifi.runtime.staging import staged_rows
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.rows import Knots, Rows, dense_columns, observed_share
+from jaxgifi.tables.rows import Knots, Rows, dense_columns, dense_places, observed_share
 
 
 @pytree
@@ -44,8 +44,8 @@ def scores(centring: Centring, rows: Rows, coefficients: Array) -> Array:
     if layout.crisp:
         result = result + _looked_up(layout, rows.codes, coefficients).sum(0)
     if layout.dense:
-        columns, places = dense_columns(layout, rows, centring.origin, centring.knots)
-        result = result + columns.T @ coefficients[places]
+        columns = dense_columns(layout, rows, centring.origin, centring.knots)
+        result = result + columns.T @ coefficients[dense_places(layout)]
     if layout.passive:
         result = result / observed_share(layout, rows, result.dtype)[:, None]
     return result - centring.mean[None, :] @ coefficients
@@ -62,7 +62,11 @@ def transformed(centring: Centring, rows: Rows, coefficients: Array) -> Array:
     if layout.crisp:
         parts.append(_looked_up(layout, rows.codes, coefficients))
     if layout.dense:
-        parts.append(by_variable(*dense_columns(layout, rows, centring.origin, centring.knots), layout.dense))
+        parts.append(
+            by_variable(
+                dense_columns(layout, rows, centring.origin, centring.knots), dense_places(layout), layout.dense
+            )
+        )
     values = xp.concatenate(parts)[np.argsort(layout.crisp + layout.dense)]
     if layout.extras[~layout.indicators].any():  # the coefficients of indicators come centred
         values = values - by_variable(centring.mean[:, None], np.arange(layout.size), tuple(range(len(layout.bases))))

@@ -1,0 +1,37 @@
+"""Small executables side by side. One of them keeps only one core busy."""
+
+import functools
+import os
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from jaxgifi.runtime.placement import host_precision
+
+T = TypeVar("T")
+
+WORKERS = min(8, os.cpu_count() or 1)
+_ALONE = threading.RLock()  # the limit on BLAS is the whole process's, so only one caller may set and restore it
+
+
+@functools.lru_cache(maxsize=1)
+def _libraries(loaded: int) -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """`map` on a few threads, in host precision. BLAS gets one thread meanwhile, since its own would fight them."""
+
+    def call(item: Any) -> T:
+        with host_precision():
+            return function(item)
+
+    if len(items) <= 1:
+        return list(map(call, items))
+    blas = _libraries(len(sys.modules))  # an import may have brought another
+    with _ALONE, blas.limit(limits=1, user_api="blas"), ThreadPoolExecutor(WORKERS) as pool:
+        return list(pool.map(call, items))
