@@ -126,7 +126,7 @@ def checked_covariance(matrix: Array, name: str) -> Array:
     scaled, slack = fixed / xp.outer(unit, unit), float(np.finfo(matrix.dtype).eps) ** 0.5
     lopsided, lowest = xp.abs(scaled - scaled.T) > 1e-4, la.eigvalsh(scaled)[0]
     if traced(lowest):
-        return (matrix + matrix.T) * xp.where(lopsided.any() | (lowest < -slack), xp.nan, 0.5).astype(matrix.dtype)
+        return (matrix + matrix.T) * xp.where(lopsided.any() | (lowest < -slack), np.nan, 0.5).astype(matrix.dtype)
     if lopsided.any():
         raise ValueError(f"{name} is not symmetric: see entry {tuple(np.argwhere(lopsided)[0].tolist())}.")
     if lowest < -slack:

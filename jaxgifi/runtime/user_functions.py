@@ -16,7 +16,7 @@ import numpy as np
 from jax.extend import core
 
 from jaxgifi.linalg.arrays import Array
-from jaxgifi.runtime.placement import float_type, host_precision, is_key, on_host, pytree, static_field, traced
+from jaxgifi.runtime.placement import float_type, is_key, on_host, pytree, static_field, traced
 
 T = TypeVar("T")
 
@@ -76,23 +76,22 @@ def freeze(function: Callable[[Any], Any], what: str, shapes: Any, data: Any) ->
     if not callable(function):
         raise TypeError(f"{what} must be a function, not {function!r}.")
 
-    def example(dtype: Any) -> Any:
-        return jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, dtype), shapes)
-
-    def frozen(closed: Any, dtype: Any) -> Frozen:
+    def traced_in(dtype: Any) -> Frozen:
+        example = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, dtype), shapes)
+        closed = _trace(function, example)
+        if [aval.shape for aval in closed.out_avals] != [()]:
+            raise ValueError(f"{what} must return one number, but returns {closed.out_avals}.")
         numbers, program = _without_numbers(closed)
-        abstract = tuple(jax.ShapeDtypeStruct(np.shape(x), jax.typeof(x).dtype) for x in numbers)
-        digest = _digest(jax.value_and_grad(program, argnums=1), abstract, example(dtype))
-        return Frozen(tuple(x if traced(x) or is_key(x) else np.asarray(x) for x in numbers), Keyed(digest, program))
+        abstract = tuple(jax.ShapeDtypeStruct(np.shape(x), x.dtype) for x in numbers)
+        digest = _digest(jax.value_and_grad(program, argnums=1), abstract, example)
+        # Copies, since JAX would reuse its own conversion of a NumPy array for as long as we kept it.
+        return Frozen(tuple(x if traced(x) or is_key(x) else np.array(x) for x in numbers), Keyed(digest, program))
 
-    dtype = jnp.result_type(float) if on_host(data) else float_type(data)
-    closed = _trace(function, example(dtype))
-    if [aval.shape for aval in closed.out_avals] != [()]:
-        raise ValueError(f"{what} must return one number, but returns {closed.out_avals}.")
-    if traced(closed.consts) or not on_host(data):
-        return frozen(closed, dtype)
-    with host_precision():
-        return frozen(_trace(function, example(np.float64)), np.float64)
+    if on_host(data):
+        with jax.enable_x64(True):
+            if not traced(frozen := traced_in(np.float64)):
+                return frozen
+    return traced_in(jnp.result_type(float) if on_host(data) else float_type(data))
 
 
 def freeze_optimizer(optimizer: Any) -> Keyed[Any]:

@@ -47,6 +47,7 @@ def test_methods_with_no_loop_compile_nothing(compilations):
     ],
     ids=["princals", "homals", "kpl", "orthogonal_gcca", "lineals", "aspect"],
 )
+@pytest.mark.filterwarnings("ignore:Dimension . .* has collapsed")
 def test_one_executable_serves_every_model_and_padding_never_shows(method, compilations):
     with compilations() as count:
         fits = [method(data, **keywords) for data, keywords in MODELS[1:]]
