@@ -9,6 +9,7 @@ from types import ModuleType
 from jaxgifi import criteria, datasets, simulate
 from jaxgifi.distributed import sum_over_hosts
 from jaxgifi.frames.levels import Nominal, Numeric, Ordinal, Spline
+from jaxgifi.frames.survey_files import read_survey
 from jaxgifi.frames.table import Table
 from jaxgifi.inference.bootstrap import bootstrap
 from jaxgifi.inference.delta import influence, standard_errors
@@ -55,6 +56,7 @@ __all__ = [
     "permutation_test",
     "primals",
     "princals",
+    "read_survey",
     "save",
     "simulate",
     "standard_errors",

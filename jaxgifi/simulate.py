@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import ndtr
 
+from jaxgifi.frames.published import checked_covariance, checked_total
 from jaxgifi.frames.reading import coded_variable
-from jaxgifi.frames.table import Table, checked_covariance, checked_total
+from jaxgifi.frames.table import Table
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import consecutive, padded
 from jaxgifi.linalg.spectral import inverse_root

@@ -19,15 +19,27 @@ except ImportError as error:
         "jaxgifi.sklearn needs scikit-learn. Install the extra jaxgifi[sklearn], or run: pip install scikit-learn"
     ) from error
 
-from jaxgifi.frames.columns import Frame, is_pandas
+from jaxgifi.frames.columns import is_pandas
+from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.learning import levels_by_name
 from jaxgifi.frames.levels import Levels
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.mca import mca
 from jaxgifi.methods.mcca import mcca
 from jaxgifi.methods.scaling import morals, princals
+from jaxgifi.runtime.failure import listed
 
 __all__ = ["CCA", "MCA", "MCCA", "Morals", "Princals"]
+
+
+def _by_position(values: Any) -> Any:
+    """scikit-learn pairs rows by position, whatever their index."""
+    return values.array if is_pandas(values, "Series") else values
+
+
+def _text_names(data: Any) -> list[str] | None:
+    names = list(getattr(data, "columns", [None]))
+    return names if all(isinstance(name, str) for name in names) else None
 
 
 class _Columns(BaseEstimator):
@@ -47,7 +59,13 @@ class _Columns(BaseEstimator):
                 ensure_min_samples=1 + reset,
                 ensure_min_features=1 + (reset and isinstance(self, TransformerMixin)),
             )
-        return validate_data(self, X, reset=reset, skip_check_array=True)
+        X = validate_data(self, X, reset=reset, skip_check_array=True)
+        frame = Frame(X)
+        if reset:
+            self._names = frame.names
+        elif frame.names != self._names:  # only names that are text count, so these columns go by position
+            return {name: frame.raw(own) for name, own in zip(self._names, frame.names)}
+        return X
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -90,7 +108,7 @@ class MCA(_Scores):
             self._read(X, reset=True),
             self.n_components,
             levels=self.levels,
-            sample_weight=sample_weight,
+            sample_weight=_by_position(sample_weight),
             missing=self.missing,
         )
         return self
@@ -123,7 +141,7 @@ class Princals(_Scores):
             self._read(X, reset=True),
             self.n_components,
             levels=self.levels,
-            sample_weight=sample_weight,
+            sample_weight=_by_position(sample_weight),
             missing=self.missing,
             starts=self.starts,
             tol=self.tol,
@@ -134,7 +152,7 @@ class Princals(_Scores):
 
 
 class MCCA(_Scores):
-    """Multiset CCA of one table whose columns `sets` groups, by name or position. By default each is its own set.
+    """Multiset CCA of one table whose columns `sets` groups. Integers are positions. By default each is its own set.
 
     Example:
         >>> MCCA(sets=[[0, 1], [2, 3], [4, 5]]).fit_transform(survey).shape
@@ -157,16 +175,14 @@ class MCCA(_Scores):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         X = self._read(X, reset=True)
         names = Frame(X).names
-        sets = self.sets and [
-            [names[c] if c not in names and c in range(len(names)) else c for c in s] for s in self.sets
-        ]
+        sets = self.sets and [[names[c] if c in range(len(names)) else c for c in s] for s in self.sets]
         self.result_ = mcca(
             X,
             self.n_components,
             sets=sets,
             ridge=self.ridge,
             levels=self.levels,
-            sample_weight=sample_weight,
+            sample_weight=_by_position(sample_weight),
             missing=self.missing,
         )
         return self
@@ -193,16 +209,31 @@ class CCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, Bas
         self.n_components, self.ridge = n_components, ridge
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y = validate_data(self, X, _target(self, y), multi_output=True, y_numeric=True, ensure_min_samples=2)
-        self.result_ = cca(X, y, self.n_components, ridge=self.ridge, sample_weight=sample_weight)
-        self.correlations_, self._flat = self.result_.correlations, y.ndim == 1
+        self._y_names = _text_names(y)
+        labels = np.asarray(_target(self, y)).dtype.kind in "OU" and any(isinstance(v, str) for v in np.ravel(y)[:64])
+        X, y = validate_data(self, X, y, multi_output=True, y_numeric=not labels, ensure_min_samples=2)
+        self.result_ = cca(X, y, self.n_components, ridge=self.ridge, sample_weight=_by_position(sample_weight))
+        self.correlations_, self._flat = self.result_.correlations, y.ndim == 1 and not labels
         self._n_features_out = len(self.correlations_)
         return self
 
     def transform(self, X: Any, y: Any = None) -> Any:
         """The variates of X, or with `y` those of both."""
         check_is_fitted(self)
-        return self.result_.transform(validate_data(self, X, reset=False), None if y is None else np.asarray(y))
+        return self.result_.transform(validate_data(self, X, reset=False), None if y is None else self._y(y))
+
+    def _y(self, y: Any) -> np.ndarray:
+        if self._y_names is not None and (names := _text_names(y)) not in (None, self._y_names):
+            raise ValueError(
+                f"The feature names of y should match those that were passed during fit, in the same order: "
+                f"{listed(self._y_names)}, not {listed(names or ())}."
+            )
+        return np.asarray(y)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The R2 of `predict`."""
+        check_is_fitted(self)
+        return float(super().score(X, self._y(y), sample_weight))
 
     def predict(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
@@ -254,7 +285,7 @@ class Morals(RegressorMixin, _Columns):
             data,
             response,
             levels=levels,
-            sample_weight=sample_weight,
+            sample_weight=_by_position(sample_weight),
             missing=self.missing,
             starts=self.starts,
             tol=self.tol,

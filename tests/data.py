@@ -22,9 +22,43 @@ def peer(name):
     if not folder.exists():
         pytest.skip("the GPL peer data is not beside the checkout")
     data = pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values=[""])
-    return data, json.loads((folder / "expected.json").read_text())[name]
+    data = data.set_index(data.columns[0]).rename_axis(None) if data.columns[0] == "Unnamed: 0" else data
+    expected = [json.loads((folder / file).read_text()).get(name, {}) for file in ("expected.json", "more.json")]
+    return data, expected[0] | expected[1]
 
 
+def likert(seed=0, n=600):
+    """Answers to five 5-point items on one trait."""
+    rng = np.random.default_rng(seed)
+    z = 0.75 * rng.normal(size=(n, 1)) + 0.66 * rng.normal(size=(n, 5))
+    return pd.DataFrame(1 + np.digitize(z, [-1.2, -0.4, 0.4, 1.2]), columns=["q1", "q2", "q3", "q4", "q5"])
+
+
+def two_sets(seed=0, n=200):
+    """Two sets of numbers on one trait."""
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=(n, 1))
+    return [pd.DataFrame(z + rng.normal(size=(n, 3)), columns=list(names)) for names in ("abc", "uvw")]
+
+
+def cancor(x, y):
+    x, y = (np.linalg.qr(np.asarray(a, float) - np.asarray(a, float).mean(0))[0] for a in (x, y))
+    return np.linalg.svd(x.T @ y, compute_uv=False)
+
+
+def batches(data, size=130):
+    return (data[start : start + size] for start in range(0, len(data), size))
+
+
+def warned(pattern, call):
+    """What the call returns, once it is seen to draw exactly one warning, which matches the pattern."""
+    with pytest.warns(UserWarning, match=pattern) as caught:
+        result = call()
+    assert len(caught) == 1, [str(warning.message) for warning in caught]
+    return result
+
+
+MORE = json.loads((ROOT / "tests/reference/more.json").read_text())
 ANES = reference("anes96")
 SURVEY = ANES[EXPECTED["anes96_mca"]["columns"]]
 BLANKED = SURVEY.assign(selfLR=SURVEY.selfLR.mask(SURVEY.index % 7 == 0), educ=SURVEY.educ.mask(SURVEY.index % 11 == 0))

@@ -1,11 +1,10 @@
-"""One reader for every kind of table that users hold."""
+"""One column, from any library, as plain numbers or as codes into labels."""
 
 import datetime
 import decimal
 import numbers
 import sys
-from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, cast
 
@@ -13,9 +12,9 @@ import jax
 import narwhals as nw
 import numpy as np
 
+from jaxgifi.frames.variables import as_number
 from jaxgifi.linalg.arrays import Array, is_float, xp
-from jaxgifi.runtime.failure import listed
-from jaxgifi.runtime.placement import traced
+from jaxgifi.runtime.placement import on_host, traced
 
 
 def plain(label: Any, column: Hashable) -> Hashable:
@@ -39,6 +38,12 @@ def plain(label: Any, column: Hashable) -> Hashable:
 def narrow(count: int) -> type:
     """The smallest signed integer type that holds `count`."""
     return np.int8 if count < 2**7 else np.int16 if count < 2**15 else np.int32
+
+
+def rounding_of(dtypes: Iterable[Any]) -> tuple[float, ...]:
+    """The rounding unit of each dtype, with 0 for float64 and whole numbers, and nothing if all are 0."""
+    units = tuple(float(np.finfo(d).eps) if d in (np.float16, np.float32) else 0.0 for d in dtypes)
+    return units if any(units) else ()
 
 
 class Column:
@@ -103,6 +108,24 @@ class Column:
         floats = isinstance(self.values, jax.Array) and is_float(self.values)
         return floats or self.gaps is not None
 
+    def without(self, values: Sequence[Hashable]) -> "Column":
+        """The column with `values` as missing cells. A number matches the text that spells it too."""
+        numbers = [number for number in map(as_number, values) if number is not None]
+        if self.labels is not None:
+            labels = [None if label in values or as_number(label) in numbers else label for label in self.labels]
+            if not self.categorical and labels != self.labels and all(as_number(v) is not None for v in labels if v):
+                labels = [as_number(label) for label in labels]  # the codes were all that made it text
+            return Column(self.name, self.values, labels, ordered=self.ordered, categorical=self.categorical)
+        found = xp.isin(self.values, np.array(numbers, self.values.dtype if is_float(self.values) else None))
+        if not numbers or (on_host(found) and not found.any()):
+            return self
+        return Column(self.name, xp.where(found, np.nan, self.values))
+
+    @property
+    def rounding(self) -> tuple[float, ...]:
+        """The rounding unit of its dtype, if it is floats on the host that are narrower than we compute."""
+        return rounding_of([self.values.dtype]) if isinstance(self.values, np.ndarray) else ()
+
     def seen(self, keep: Array | None) -> list[Hashable]:
         """The labels that occur in the rows to keep."""
         codes, labels = self.factors
@@ -161,7 +184,7 @@ def _from_pandas(name: Hashable, series: Any) -> Column:
     if hasattr(series.dtype, "pyarrow_dtype") and hasattr(series.dtype.pyarrow_dtype, "ordered"):
         return _from_narwhals(name, nw.from_native(sys.modules["pyarrow"].chunked_array(series), series_only=True))
     if series.dtype.kind == "f":
-        return Column(name, series.to_numpy(np.float64, na_value=np.nan))
+        return Column(name, series.to_numpy(f"f{series.dtype.itemsize}", na_value=np.nan))
     return _factorized(name, series)
 
 
@@ -198,75 +221,3 @@ def read_column(name: Hashable, values: Any) -> Column:
         return _from_pandas(name, values)
     series = nw.from_native(values, series_only=True, pass_through=True)
     return _from_narwhals(name, series) if isinstance(series, nw.Series) else _from_array(name, values)
-
-
-def _name(name: Any) -> Hashable:
-    if isinstance(name, tuple):
-        return tuple(map(_name, name))
-    return int(name) if isinstance(name, numbers.Integral) else name if type(name) is float else str(name)
-
-
-class Frame:
-    """Named columns of equal length, each read when it is first asked for.
-
-    `array` is the data if it came as one 2-D array, whose columns are named 0, 1, 2, and so on.
-    """
-
-    def __init__(self, data: Any) -> None:
-        self.native, self.array = data, None
-        self._read: dict[Hashable, Column] = {}
-        if type(data).__name__ == "RecordBatch":
-            data = self.native = sys.modules["pyarrow"].Table.from_batches([data])
-        if is_pandas(data, "DataFrame"):
-            names, self.length = data.columns, len(data)
-            self._get = (
-                (lambda j: data[names[j]]) if names.nlevels == 1 and names.is_unique else lambda j: data.iloc[:, j]
-            )
-        elif isinstance(data, Mapping):
-            names, parts = list(data), list(data.values())
-            lengths = {name: len(part) if hasattr(part, "__len__") else 1 for name, part in data.items()}
-            if len(set(lengths.values())) > 1:
-                raise ValueError(f"The columns have unequal lengths: {lengths}.")
-            self.length, self._get = max(lengths.values(), default=0), parts.__getitem__
-        elif hasattr(data, "columns") and not isinstance(data, np.ndarray):
-            if hasattr(data, "collect"):
-                raise TypeError("The data is a lazy frame. Collect it, or pass an iterator of its batches.")
-            names = getattr(data, "column_names", data.columns)
-            self.length, self._get = len(data), lambda j: nw.from_native(data, eager_only=True)[:, j]
-        else:
-            array = data
-            if not isinstance(data, jax.Array | np.ma.MaskedArray):
-                array = np.asarray(data, object if isinstance(data, list | tuple) else None)
-            if array.ndim != 2:
-                raise TypeError(
-                    "The data must be a DataFrame, a dict of columns or a 2-D array with a row for each case, "
-                    f"not a {type(data).__name__} of shape {array.shape}."
-                )
-            self.array, names = array, range(array.shape[1])
-            self.length, self._get = len(array), lambda j: array[:, j]
-        self.names = tuple(map(_name, names))
-        if twice := [name for name, count in Counter(self.names).items() if count > 1]:
-            raise ValueError(f"More than one column is named {listed(twice)}. Give each its own name.")
-        if not self.length or not self.names:
-            raise ValueError(f"The data has no {'rows' if self.names else 'columns'}.")
-        self.position = {name: j for j, name in enumerate(self.names)}
-
-    @cached_property
-    def on_device(self) -> bool:
-        """Whether any column is a JAX array."""
-        parts = self.native.values() if isinstance(self.native, Mapping) else [self.array]
-        return any(isinstance(part, jax.Array) or (isinstance(part, list) and traced(part[:1])) for part in parts)
-
-    def place(self, name: Hashable) -> int:
-        if name not in self.position:
-            raise ValueError(f"The data has no column {name!r}. Its columns are {listed(self.names, 12)}.")
-        return self.position[name]
-
-    def raw(self, name: Hashable) -> Any:
-        """A column as the data holds it."""
-        return self._get(self.place(name))
-
-    def __getitem__(self, name: Hashable) -> Column:
-        if name not in self._read:
-            self._read[name] = read_column(name, self.raw(name))
-        return self._read[name]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.columns import Column, Frame, narrow
+from jaxgifi.frames.columns import Column, narrow
+from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.learning import numbers_of
 from jaxgifi.frames.variables import Coding, Variable, in_order
 from jaxgifi.linalg.arrays import Array, is_float, xp
@@ -94,7 +95,13 @@ def report_unseen(frame: Frame, layout: Layout, coding: Coding, unseen: Array, a
         raise ValueError(f"{found}, which the fit has not seen. It knows {listed(variable.labels)}.{advice}")
 
 
-def usable(missing: Array, active: Sequence[int], mode: str) -> Array:
+def usable(missing: Array, active: Sequence[int], mode: str, required: Sequence[int] = ()) -> Array:
     """Which rows (n,) count, given the missing cells (variables, n)."""
-    missing = missing[np.array(active)]
-    return ~missing.any(0) if mode == "drop" else ~missing.all(0)
+    own = missing[np.array(active)]
+    keep = ~own.any(0) if mode == "drop" else ~own.all(0)
+    return keep & ~missing[np.array(required)].any(0) if required else keep
+
+
+def counting_rows(missing: Array, layout: Layout) -> Array:
+    """`usable` for the variables of a layout."""
+    return usable(missing, layout.active, layout.missing, [j for j in layout.active if layout.bases[j].required])

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxgifi.frames.columns import Column, plain
 from jaxgifi.frames.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, as_level
+from jaxgifi.frames.misreading import refuse_misread
 from jaxgifi.frames.variables import Variable, as_number, in_order
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.runtime.failure import known, listed
@@ -77,6 +78,7 @@ def numbers_of(column: Column, order: Sequence[Hashable] | None) -> Array:
             for label in column.labels
         ]
         if None in found and (words := set(column.seen(None)) & {w for w, x in zip(column.labels, found) if x is None}):
+            refuse_misread({column.name: column.seen(None)})
             raise ValueError(
                 f"Column {column.name!r} must be numbers here, but holds {listed(in_order(words, None))}. Convert it "
                 "(mind a decimal comma), or make it an ordered categorical or a nominal variable."
@@ -123,7 +125,7 @@ def _knots(name: Hashable, x: Array, level: Spline, weights: Array | None, keep:
     return xp.where((least < low) | (most > high), np.nan, knots)
 
 
-def _categories(column: Column, level: Level | None, keep: Array | None) -> Variable:
+def _categories(column: Column, level: Level | None, keep: Array | None, weighted: bool) -> Variable:
     name, seen = column.name, column.seen(keep)
     order = tuple(label for label in column.labels or () if label is not None) if column.ordered else None
     variable = Variable(name, (), "numbers" if column.numeric else "labels")
@@ -131,17 +133,20 @@ def _categories(column: Column, level: Level | None, keep: Array | None) -> Vari
         variable = dataclasses.replace(variable, level="nominal", copies=level.copies)
     elif isinstance(level, Ordinal):
         order = order if level.order is None else tuple(plain(label, name) for label in level.order)
-        if order is None and (words := [label for label in seen if as_number(label) is None]):
+        free = None if level.unordered is None else tuple(plain(label, name) for label in level.unordered)
+        order = order and order + tuple(label for label in free or () if label not in order)
+        if order is None and (words := [v for v in seen if as_number(v) is None and v not in (free or ())]):
             raise ValueError(
                 f"Column {name!r} is ordinal, but its labels {listed(in_order(words, None))} have no order. "
                 "Give one with Ordinal(order=[...]), or make it an ordered categorical."
             )
         if order is not None and (strangers := set(seen) - set(order)):
             raise ValueError(f"Column {name!r} holds {listed(in_order(strangers, None))}, which its order leaves out.")
-        variable = dataclasses.replace(variable, level="ordinal")
+        variable = dataclasses.replace(variable, level="ordinal", unordered=free)
     if infinite := [label for label in seen if label in (np.inf, -np.inf)]:
         raise ValueError(f"Column {name!r} holds {infinite[0]}. Make infinite cells missing, or give them a label.")
-    return dataclasses.replace(variable, labels=in_order(seen, order), order=order)
+    weightless = in_order(set(column.seen(None)) - set(seen), None) if weighted else ()
+    return dataclasses.replace(variable, labels=in_order(seen, order), order=order, weightless=weightless)
 
 
 def learn(
@@ -149,12 +154,14 @@ def learn(
 ) -> Learned:
     """The coding of a column, as yet with no room for missing cells."""
     if not isinstance(level, Numeric | Spline):
-        variable = _categories(column, level, keep)
+        variable = _categories(column, level, keep, keep is not None and weights is not None)
         return Learned(Basis("crisp", len(variable.labels)), variable)
     words = column.ordered and any(as_number(label) is None for label in column.labels or () if label is not None)
     order = tuple(label for label in column.labels or () if label is not None) if words else None
     if isinstance(level, Numeric):
-        return Learned(Basis("numeric", 1), Variable(column.name, ("",), "numbers", "numeric", order))
+        return Learned(
+            Basis("numeric", 1, rounding=column.rounding), Variable(column.name, ("",), "numbers", "numeric", order)
+        )
     if not whole and ((np.ndim(level.knots) == 0 and level.knots) or (level.degree and level.bounds is None)):
         raise ValueError(
             f"Column {column.name!r} needs a spline, whose quantiles and range cannot be learned in one pass over "

@@ -1,22 +1,43 @@
 """Measurement levels: what a variable may become."""
 
 import dataclasses
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from jaxgifi.frames.columns import plain
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.placement import traced
 
 
-@dataclasses.dataclass(frozen=True)
-class Nominal:
+def _as_labels(labels: Any) -> tuple[Hashable, ...]:
+    return tuple(labels) if isinstance(labels, Iterable) and not isinstance(labels, str) else (labels,)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class _Level:
+    missing: Any = dataclasses.field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.missing is not None:
+            object.__setattr__(self, "missing", _as_labels(self.missing))
+
+    def __repr__(self) -> str:
+        fields = [f for f in dataclasses.fields(self) if not f.kw_only or getattr(self, f.name) != f.default]
+        shown = (f"{f.name}={getattr(self, f.name)!r}" for f in sorted(fields, key=lambda f: f.kw_only is True))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Nominal(_Level):
     """Categories with no order.
 
     Args:
         copies: How many quantifications the variable gets in optimal scaling. The default is one,
             and one per dimension in `homals`.
+        missing: Values that stand for a missing cell, such as [98, 99], in the fit and in new rows. An empty
+            list says that there are none, and silences the warning about values that look like such codes.
 
     Example:
         >>> jg.princals(survey, levels={"PID": jg.Nominal(copies=2)}).correlations.shape
@@ -26,16 +47,19 @@ class Nominal:
     copies: int | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.copies is not None:
             object.__setattr__(self, "copies", whole(self.copies, "copies"))
 
 
-@dataclasses.dataclass(frozen=True)
-class Ordinal:
+@dataclasses.dataclass(frozen=True, repr=False)
+class Ordinal(_Level):
     """Categories whose quantification may not decrease along their order.
 
     Args:
         order: The labels from lowest to highest. Numbers and ordered categoricals need none.
+        unordered: Categories that stay, but are free of the order, such as ["don't know"].
+        missing: As in `Nominal`.
 
     Example:
         >>> jg.Ordinal(["low", "mid", "high"])
@@ -43,8 +67,12 @@ class Ordinal:
     """
 
     order: Sequence[Hashable] | None = None
+    unordered: Any = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.unordered is not None:
+            object.__setattr__(self, "unordered", _as_labels(self.unordered))
         if self.order is None:
             return
         if isinstance(self.order, str | set | frozenset):
@@ -54,9 +82,12 @@ class Ordinal:
             raise ValueError(f"order names a label twice: {self.order}.")
 
 
-@dataclasses.dataclass(frozen=True)
-class Numeric:
+@dataclasses.dataclass(frozen=True, repr=False)
+class Numeric(_Level):
     """Numbers that are only centred and scaled. Ordered labels count as 0, 1, 2, and so on.
+
+    Args:
+        missing: As in `Nominal`.
 
     Example:
         >>> jg.burt(survey[["PID", "educ"]], levels={"educ": jg.Numeric()}).sizes
@@ -64,8 +95,8 @@ class Numeric:
     """
 
 
-@dataclasses.dataclass(frozen=True)
-class Spline:
+@dataclasses.dataclass(frozen=True, repr=False)
+class Spline(_Level):
     """Numbers coded by a B-spline basis: a fuzzy indicator.
 
     Args:
@@ -74,6 +105,7 @@ class Spline:
         monotone: Whether optimal scaling must keep the transformation non-decreasing.
         bounds: The range (low, high) of the basis. The default is that of the data. Beyond it, a
             transformation is constant.
+        missing: As in `Nominal`.
 
     Example:
         >>> jg.burt(jg.datasets.anes96()[["age"]], levels=jg.Spline(2, knots=[35, 50, 65])).sizes
@@ -86,6 +118,7 @@ class Spline:
     bounds: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "degree", whole(self.degree, "degree", 0))
         if not traced(self.knots):
             if np.ndim(self.knots) == 0:
@@ -116,3 +149,8 @@ def as_level(level: Any, column: Hashable) -> Level | None:
         f"The level of column {column!r} is {level!r}. Use 'nominal', 'ordinal', 'numeric', or an "
         "instance of Nominal, Ordinal, Numeric or Spline."
     )
+
+
+def missing_of(level: Level | None) -> tuple[Hashable, ...] | None:
+    """The values that a level declares missing, as labels, or None if it says nothing."""
+    return None if level is None or level.missing is None else tuple(plain(code, "missing=") for code in level.missing)

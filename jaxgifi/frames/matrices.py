@@ -1,102 +1,174 @@
 """Reading sets that are matrices of numbers."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import narwhals as nw
 import numpy as np
 
-from jaxgifi.frames.columns import Frame, is_pandas, read_column, unmasked
+from jaxgifi.frames.columns import Column, is_pandas, rounding_of, unmasked
+from jaxgifi.frames.frame import Frame, column_name, is_records
 from jaxgifi.frames.learning import numbers_of
-from jaxgifi.frames.suspects import check_alignment, check_name
-from jaxgifi.frames.variables import Coding, Variable
+from jaxgifi.frames.misreading import check_file, refuse_misread
+from jaxgifi.frames.suspects import check_alignment, looks_measured, refuse_measurements
+from jaxgifi.frames.variables import Coding, Variable, as_number, columns_of, in_order
 from jaxgifi.linalg.arrays import Array, is_float, xp
-from jaxgifi.runtime.failure import known
+from jaxgifi.runtime.failure import known, listed
 from jaxgifi.tables.rows import Rows
 
 
+class Matrix(NamedTuple):
+    values: Array  # (n, k)
+    variable: Variable
+    rounding: tuple[float, ...]
+
+
 def is_sets(data: Any) -> bool:
-    """Whether `data` is a list of matrices, and not a list of rows."""
-    if not isinstance(data, list | tuple) or not data:
+    """Whether `data` is a list or dict of matrices, and not a list of rows or a dict of columns."""
+    if isinstance(data, Mapping):
+        return any(hasattr(value, "columns") or len(getattr(value, "shape", ())) == 2 for value in data.values())
+    if not isinstance(data, list | tuple) or not data or is_records(data):
         return False
-    first = data[0]
-    return (
-        hasattr(first, "shape")
-        or isinstance(first, dict)
-        or (isinstance(first, list) and bool(first) and isinstance(first[0], list))
-    )
+    nested = isinstance(data[0], list) and bool(data[0]) and isinstance(data[0][0], list)
+    return nested or isinstance(data[0], dict) or hasattr(data[0], "shape")
 
 
-def _from_array(data: Any, number: Hashable) -> Array:
+def named_sets(sets: Any) -> dict[Hashable, Any]:
+    """A list's sets are named 0, 1, 2, and so on."""
+    if not isinstance(sets, list | tuple | Mapping) or not sets:
+        raise TypeError(f"Expected a list or dict of matrices, one for each set, but got a {type(sets).__name__}.")
+    return {column_name(name): x for name, x in sets.items()} if isinstance(sets, Mapping) else dict(enumerate(sets))
+
+
+def _categories(column: Column) -> tuple[Hashable, ...] | None:
+    """The labels of a column that is categories, and None for one that is numbers."""
+    if column.labels is None or (not column.categorical and all(as_number(v) is not None for v in column.seen(None))):
+        return None
+    seen = column.seen(None)
+    refuse_misread({column.name: seen}, column.categorical)
+    if looks_measured(seen, len(column.values), numbers=False):
+        refuse_measurements({column.name: seen})
+    if len(numbers := [label for label in seen if as_number(label) is not None]) > 2 and len(numbers) < len(seen):
+        numbers_of(column, None)  # numbers with a few words among them: this names the words
+    return in_order(seen, column.labels if column.ordered else None)
+
+
+def _indicators(column: Column, labels: tuple[Hashable, ...], unseen: str) -> np.ndarray:
+    """(n, k), with NaN in a row that is missing."""
+    if unseen == "error" and (strangers := set(column.seen(None)) - set(labels)):
+        raise ValueError(
+            f"Column {column.name!r} holds {listed(in_order(strangers, None))}, which the fit has not seen. It knows "
+            f"{listed(labels)}. For batches, pass one table of columns with sets=."
+        )
+    codes, found = column.factors
+    return np.array([[own == label if own in labels else np.nan for label in labels] for own in (*found, None)])[codes]
+
+
+def _from_frame(frame: Frame, name: Hashable, source: Any, fitted: Variable | None, unseen: str) -> Matrix:
+    """Words and categoricals become indicators, named "column=label"."""
+    names = columns_of(fitted) if fitted is not None and fitted.source == "frame" else frame.names
+    if is_pandas(frame.native, "DataFrame") and names == frame.names and not (fitted and fitted.dummies):
+        dtypes = frame.native.dtypes.tolist()
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(dtypes)):
+            return Matrix(frame.native.to_numpy(np.float64), Variable(name, names, source), rounding_of(dtypes))
+    if fitted is None:
+        check_file(frame)
+        dummies = {own: labels for own in names if (labels := _categories(frame[own])) is not None}
+    else:
+        dummies = dict(fitted.dummies)
+    columns: list[Hashable] = []
+    parts, dtypes = [], []
+    for own in names:
+        column = frame[own]
+        parts.append(_indicators(column, dummies[own], unseen) if own in dummies else numbers_of(column, None)[:, None])
+        columns += [f"{own}={label}" for label in dummies[own]] if own in dummies else [own]
+        dtypes += [column.values.dtype if isinstance(column.values, np.ndarray) else None] * parts[-1].shape[1]
+    variable = Variable(name, tuple(columns), "frame" if dummies else source, dummies=tuple(dummies.items()))
+    return Matrix(xp.concatenate(parts, axis=1), variable, rounding_of(dtypes))
+
+
+def _from_array(data: Any, name: Hashable, fitted: Variable | None, unseen: str) -> Matrix:
     array = data if isinstance(data, jax.Array) else np.asarray(unmasked(data))
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or 0 in array.shape:
-        raise ValueError(f"Set {number} must be a matrix with rows and columns, but has shape {array.shape}.")
-    if array.dtype.kind in "biuf" or (isinstance(array, jax.Array) and array.dtype.kind != "c"):
-        return array
-    return np.stack([numbers_of(read_column(j, column), None) for j, column in enumerate(array.T)], axis=1)
+        raise ValueError(f"Set {name!r} must be a matrix with rows and columns, but has shape {array.shape}.")
+    variable = Variable(name, tuple(range(array.shape[1])), "matrix")
+    if fitted is not None and fitted.dummies and array.shape[1] == len(fitted.dummies) == 1:
+        return _from_frame(Frame({fitted.dummies[0][0]: array[:, 0]}), name, "matrix", fitted, unseen)
+    if isinstance(array, jax.Array) and array.dtype.kind != "c":
+        return Matrix(array if is_float(array) else array.astype(float), variable, ())
+    if array.dtype.kind in "biuf":
+        return Matrix(np.asarray(array, np.float64), variable, rounding_of([array.dtype]) * array.shape[1])
+    by_place = fitted if fitted is not None and fitted.dummies else None
+    return _from_frame(Frame(array), name, "matrix", by_place, unseen)
 
 
-def _from_frame(frame: Frame, names: Sequence[Hashable], number: Hashable) -> Array:
-    for name in names:
-        check_name(name)
-    whole = is_pandas(frame.native, "DataFrame") and names == frame.names
-    if whole and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.native.dtypes):
-        return frame.native.to_numpy(np.float64)
-    if words := [name for name in names if frame[name].categorical]:
-        raise TypeError(
-            f"Column {words[0]!r} of set {number} is categorical. Pass one DataFrame with sets= and levels=."
-        )
-    columns = [numbers_of(frame[name], None) for name in names]
-    return xp.stack(columns, axis=1)
-
-
-def read_matrix(data: Any, number: Hashable, fitted: Variable | None = None) -> tuple[Array, Variable]:
-    """One set (n, k). Named columns are put in the order that `fitted` has."""
-    series = nw.from_native(data, series_only=True, pass_through=True)
-    if isinstance(series, nw.Series):
-        data = {series.name or 0: data} if fitted is None else {fitted.labels[0]: data}
-    if hasattr(data, "columns") or isinstance(data, dict):
-        frame = Frame(data)
-        names = fitted.labels if fitted is not None and fitted.source == "frame" else frame.names
-        array, variable = _from_frame(frame, names, number), Variable(number, names, "frame")
+def read_matrix(data: Any, name: Hashable, fitted: Variable | None = None, unseen: str = "error") -> Matrix:
+    """One set. Named columns are put in the order that `fitted` has."""
+    if is_pandas(data, "Categorical") or isinstance(
+        nw.from_native(data, series_only=True, pass_through=True), nw.Series
+    ):
+        own = None if fitted is None else fitted.dummies[0][0] if fitted.dummies else fitted.labels[0]
+        data = {getattr(data, "name", None) or 0 if fitted is None else own: data}
+    if hasattr(data, "columns") or isinstance(data, dict) or is_records(data):
+        matrix = _from_frame(Frame(data), name, "frame", fitted, unseen)
     else:
-        array = _from_array(data, number)
-        variable = Variable(number, tuple(range(array.shape[1])), "matrix")
-    if fitted is not None and array.shape[1] != len(fitted.labels):
-        raise ValueError(f"Set {number} has {array.shape[1]} columns, but had {len(fitted.labels)} in the fit.")
-    kept = isinstance(array, jax.Array) and is_float(array)
-    return array if kept else xp.asarray(array, dtype=float), variable
+        matrix = _from_array(data, name, fitted, unseen)
+    if fitted is None:
+        return matrix
+    if (width := matrix.values.shape[1]) != len(fitted.labels):
+        raise ValueError(f"Set {name!r} has {width} columns, but had {len(fitted.labels)} in the fit.")
+    return matrix._replace(values=blanked(matrix.values, fitted.missing))
 
 
-def read_matrices(sets: Sequence[Any], fitted: Coding | None = None) -> tuple[Rows, Coding]:
-    """Sets of equal length, not yet searched for NaN."""
-    if not isinstance(sets, list | tuple) or not sets:
-        raise TypeError(f"Expected a list of matrices, one for each set, but got a {type(sets).__name__}.")
-    if fitted is not None and len(sets) != len(fitted):
-        raise ValueError(f"Expected a list of {len(fitted)} matrices, as in the fit, but got {len(sets)}.")
-    read = [
-        read_matrix(x, j) if fitted is None else read_matrix(x, fitted[j].name, fitted[j]) for j, x in enumerate(sets)
-    ]
-    if len(set(lengths := [len(x) for x, _ in read])) > 1:
+def blanked(values: Array, codes: Sequence[Any] | None) -> Array:
+    return xp.where(xp.isin(values, np.array(codes, values.dtype)), np.nan, values) if codes else values
+
+
+def read_matrices(sets: Any, fitted: Coding | None = None, unseen: str = "error") -> list[Matrix]:
+    """Sets of equal length, not yet searched for NaN. A dict's are found by name, and a list's by position."""
+    named = named_sets(sets)
+    if fitted is None:
+        read = [read_matrix(x, name) for name, x in named.items()]
+    else:
+        names = [variable.name for variable in fitted]
+        if not (set(names) <= set(named) if isinstance(sets, Mapping) else len(named) == len(names)):
+            raise ValueError(f"Expected a list of {len(names)} matrices, as in the fit, or a dict of {listed(names)}.")
+        chosen = [named[name] for name in names] if isinstance(sets, Mapping) else sets
+        read = [read_matrix(x, variable.name, variable, unseen) for x, variable in zip(chosen, fitted)]
+    if len(set(lengths := [len(matrix.values) for matrix in read])) > 1:
         raise ValueError(f"The sets must have the same number of rows, but have {lengths}.")
-    check_alignment(sets)
-    return Rows(np.zeros((0, lengths[0]), np.int8), tuple(x for x, _ in read)), tuple(v for _, v in read)
+    return read
 
 
-def check_finite(rows: Rows, coding: Coding) -> None:
+def as_coded(matrices: Sequence[Matrix]) -> tuple[Rows, Coding]:
+    numbers = tuple(matrix.values for matrix in matrices)
+    return Rows(np.zeros((0, len(numbers[0])), np.int8), numbers), tuple(matrix.variable for matrix in matrices)
+
+
+def complete_rows(rows: Rows) -> tuple[Rows, Array]:
+    """The rows with 0 in place of those that have a NaN, and which (n,) have none."""
+    keep = ~xp.stack([xp.isnan(x).any(1) for x in rows.numbers]).any(0)
+    return rows._replace(numbers=tuple(xp.where(keep[:, None], x, 0) for x in rows.numbers)), keep
+
+
+def check_finite(rows: Rows, coding: Coding, advice: str = "Pass missing='drop' to leave out rows with gaps.") -> None:
     for x, variable in zip(rows.numbers, coding):
         if known(bad := ~xp.isfinite(x)):
             row, column = np.argwhere(np.asarray(bad))[0]
             raise ValueError(
-                f"Set {variable.name} is NaN or infinite in row {row}, column {variable.labels[column]!r}. Drop or "
-                "fill such cells, or pass one DataFrame with sets= and missing=."
+                f"Set {variable.name} is NaN or infinite in row {row}, column {variable.labels[column]!r}. "
+                + (advice if np.isnan(x[row, column]) else "Make that cell finite or missing.")
             )
 
 
-def matrix_rows(sets: Sequence[Any], fitted: Coding) -> Rows:
-    """Sets to score with a fit."""
-    rows, _ = read_matrices(sets, fitted)
-    check_finite(rows, fitted)
+def matrix_rows(sets: Any, fitted: Coding, missing: str, unseen: str) -> Rows:
+    """Sets to score with a fit. If it dropped rows with gaps, or `unseen` allows them, those are not valid."""
+    rows, _ = as_coded(read_matrices(sets, fitted, unseen))
+    check_alignment(named_sets(sets).values())
+    if missing == "drop" or unseen == "missing":
+        rows, keep = complete_rows(rows)
+        rows = rows._replace(valid=keep)
+    check_finite(rows, fitted, "Pass unseen='missing' to give such rows the score NaN.")
     return rows

@@ -1,12 +1,13 @@
 """Applying a fit to new rows."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.columns import Frame
-from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
+from jaxgifi.frames.columns import is_pandas
+from jaxgifi.frames.encoding import UNSEEN, counting_rows, encode, report_unseen
+from jaxgifi.frames.frame import Frame, is_records
 from jaxgifi.frames.matrices import matrix_rows
 from jaxgifi.frames.variables import Coding
 from jaxgifi.linalg.arrays import Array, xp
@@ -35,8 +36,15 @@ class Encoder(Centring):
         )
 
 
+def as_rows(data: Any, names: Sequence[Hashable]) -> Any:
+    """One row as a table of one row, if that is what `data` is: a Series indexed by `names`, or a dict of cells."""
+    if is_pandas(data, "Series") and len(names) > 1 and set(names) <= set(data.index):
+        return data.to_frame().T.infer_objects()
+    return [data] if isinstance(data, Mapping) and is_records([data]) else data
+
+
 def frame_for(data: Any, coding: Coding) -> Frame:
-    """`data` as a Frame. The columns of an array take the names of the fit's, in order."""
+    """`data` as a Frame with the fit's missing codes. The columns of an array take the fit's names, in order."""
     frame = Frame(data)
     names = [variable.name for variable in coding]
     if frame.array is not None and not all(name in frame.position for name in names):
@@ -45,6 +53,8 @@ def frame_for(data: Any, coding: Coding) -> Frame:
                 f"The array has {len(frame.names)} columns, but the fit has {len(names)}: {listed(names)}."
             )
         frame.position = {name: j for j, name in enumerate(names)}
+    for variable in coding:
+        frame.blank(variable.name, variable.missing)
     return frame
 
 
@@ -58,31 +68,40 @@ def _complete(encoder: Encoder) -> Array:
     return (unused & (extra == "hidden")) | (extra == "none")
 
 
+def _weightless(frame: Frame, rows: Rows, encoder: Encoder) -> Array:
+    """Which cells (crisp variables, n) hold a category that had no weight in the fit."""
+    variables = [encoder.coding[j] for j in encoder.layout.crisp]
+    if not any(variable.weightless for variable in variables):
+        return np.zeros((len(variables), 1), bool)
+    found = [frame[v.name].without(v.weightless).gaps if v.weightless else None for v in variables]
+    return xp.stack([np.zeros(rows.length, bool) if cells is None else cells for cells in found])
+
+
 def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
     """Rows to score. Those that the fit would have left out, or that are faulty under a trace, are not valid."""
     if unseen not in ("error", "missing"):
         raise ValueError(f"unseen must be 'error' or 'missing', not {unseen!r}.")
     layout, coding = encoder.layout, encoder.coding
     if layout.matrices:
-        return matrix_rows(data, coding)
+        return matrix_rows(data, coding, layout.missing, unseen)
     frame = frame_for(data, coding)
     rows = encode(frame, layout, coding, encoder.knots, between=True)
-    strange = rows.codes == UNSEEN
     if on_host(rows) and not layout.dense and rows.codes.min() >= 0:
         return rows
+    strange = (rows.codes == UNSEEN) & ~_weightless(frame, rows, encoder)
     if unseen == "missing":
         rows = rows._replace(codes=xp.maximum(rows.codes, -1))
-        return rows._replace(valid=usable(gaps(layout, rows), layout.active, layout.missing))
+        return rows._replace(valid=counting_rows(gaps(layout, rows), layout))
     advice = " Pass unseen='missing' to score such cells as missing."
-    missing = gaps(layout, rows._replace(codes=xp.where(strange, 0, rows.codes)))
-    valid = usable(missing, layout.active, layout.missing)
+    missing = gaps(layout, rows._replace(codes=xp.where(rows.codes == UNSEEN, 0, rows.codes)))
+    valid = counting_rows(missing, layout)
     report_unseen(frame, layout, coding, strange & valid[None, :], advice)
     if known(unforeseen := missing & _complete(encoder)[:, None] & valid[None, :]):
         j, row = np.argwhere(np.asarray(unforeseen))[0]
         raise ValueError(
             f"Column {coding[j].name!r} is missing in row {row}, and had no missing cell in the fit.{advice}"
         )
-    return rows._replace(valid=~unforeseen.any(0) & valid & ~strange.any(0))
+    return rows._replace(codes=xp.maximum(rows.codes, -1), valid=~unforeseen.any(0) & valid & ~strange.any(0))
 
 
 def score(

@@ -7,54 +7,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgifi.frames.columns import Column, Frame
-from jaxgifi.frames.encoding import UNSEEN, encode, report_unseen, usable
-from jaxgifi.frames.learning import Default, Learned, default_level, learn, levels_by_name, numbers_of
-from jaxgifi.frames.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline
-from jaxgifi.frames.matrices import is_sets, read_matrices
-from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.suspects import check_alignment, check_columns, looks_measured, refuse_measurements
+from jaxgifi.frames.audit import check_frame, check_matrices
+from jaxgifi.frames.columns import Column
+from jaxgifi.frames.encoding import UNSEEN, counting_rows, encode, report_unseen, usable
+from jaxgifi.frames.findings import Findings
+from jaxgifi.frames.frame import Frame
+from jaxgifi.frames.learning import Learned, default_level, learn, levels_by_name, numbers_of
+from jaxgifi.frames.levels import Level, Nominal, Numeric, Ordinal, Spline, missing_of
+from jaxgifi.frames.matrices import Matrix, as_coded, blanked, complete_rows, is_sets, named_sets, read_matrices
+from jaxgifi.frames.misreading import check_file
+from jaxgifi.frames.new_rows import Encoder, frame_for
+from jaxgifi.frames.not_rows import check_rows
+from jaxgifi.frames.options import Options
+from jaxgifi.frames.suspects import check_alignment
 from jaxgifi.frames.table import Table
 from jaxgifi.frames.uniting import united
-from jaxgifi.frames.variables import Coding, Variable, as_names
+from jaxgifi.frames.variables import Coding, Variable
 from jaxgifi.frames.weights import Weights, check_total, read_weights
 from jaxgifi.linalg.arrays import Array, is_float, xp
 from jaxgifi.runtime.arguments import whole
-from jaxgifi.runtime.failure import known, listed, warn
+from jaxgifi.runtime.failure import known, listed
 from jaxgifi.runtime.placement import float_type, on_host, traced
 from jaxgifi.tables.layout import MAX_CATEGORIES, Basis, Layout, check_width
 from jaxgifi.tables.rows import Knots, Rows, gaps
-
-
-@dataclasses.dataclass(frozen=True)
-class Options:
-    """How to read data. `columns` are the active ones, if not all; `center` is for matrices."""
-
-    levels: Levels = None
-    sizes: Any = None
-    sample_weight: Any = None
-    missing: Any = "category"
-    default: Default = "categories"
-    columns: Sequence[Hashable] | None = None
-    supplementary: Sequence[Hashable] = ()
-    center: bool = True
-
-    def __post_init__(self) -> None:
-        if self.missing not in ("category", "passive", "drop"):
-            raise ValueError(f"missing must be 'category', 'passive' or 'drop', not {self.missing!r}.")
-        object.__setattr__(self, "supplementary", as_names(self.supplementary))
-        object.__setattr__(self, "center", bool(self.center))
-
-    def choose(self, names: Sequence[Hashable]) -> list[Hashable]:
-        """The columns to use, in the data's order."""
-        for what, asked in (("The analysis", self.columns or ()), ("supplementary", self.supplementary)):
-            if unknown := [name for name in asked if name not in names]:
-                raise ValueError(f"{what} names {listed(unknown)}, but the columns are {listed(names, 12)}.")
-        if both := set(self.columns or ()) & set(self.supplementary):
-            raise ValueError(f"Column {listed(both)} cannot be both active and supplementary.")
-        if all(name in self.supplementary for name in names):
-            raise ValueError("Every column is supplementary, which leaves nothing to analyse.")
-        return [name for name in names if self.columns is None or name in self.columns or name in self.supplementary]
 
 
 class Coded(NamedTuple):
@@ -69,7 +44,10 @@ def coded_variable(name: Hashable, size: int, level: Level | None) -> Learned:
         raise ValueError(f"The codes of column {name!r} are their own order. Recode them, or leave out sizes=.")
     kind: Any = None if level is None else "ordinal" if isinstance(level, Ordinal) else "nominal"
     copies = level.copies if isinstance(level, Nominal) else None
-    return Learned(Basis("crisp", size), Variable(name, tuple(range(size)), "codes", kind, copies=copies))
+    free = level.unordered if isinstance(level, Ordinal) else None
+    return Learned(
+        Basis("crisp", size), Variable(name, tuple(range(size)), "codes", kind, copies=copies, unordered=free)
+    )
 
 
 def _sizes(sizes: Any, names: Sequence[Hashable]) -> dict[Hashable, int]:
@@ -120,12 +98,18 @@ def _weighted(rows: Rows, weights: Array | None, keep: Array | None, valid: Sequ
 
 
 def _training_rows(
-    frame: Frame, rows: Rows, layout: Layout, coding: Coding, weights: Weights, keep: Array | None
+    frame: Frame,
+    rows: Rows,
+    layout: Layout,
+    coding: Coding,
+    weights: Weights,
+    keep: Array | None,
+    counted: Array | None,
 ) -> Rows:
     """Encoded rows with their weights. A code past its size is an error, or under a trace makes its row invalid."""
     valid, host = [weights.valid], on_host(rows)
     if len(rows.codes) and (not host or rows.codes.min() == UNSEEN):
-        strange = rows.codes == UNSEEN if keep is None else (rows.codes == UNSEEN) & keep[None, :]
+        strange = rows.codes == UNSEEN if counted is None else (rows.codes == UNSEEN) & counted[None, :]
         report_unseen(frame, layout, coding, strange, "")
         rows = rows._replace(codes=xp.maximum(rows.codes, -1))
         valid.append(~strange.any(0) if traced(strange) else None)
@@ -134,31 +118,59 @@ def _training_rows(
     return _weighted(rows, weights.values, keep, valid)
 
 
-def _read_matrices(data: Any, options: Options, earlier: Table | None) -> Coded:
-    if options.levels is not None or options.sizes is not None or options.missing != "category":
-        raise ValueError("levels=, sizes= and missing= are for one table of columns, not for a list of matrices.")
-    rows, coding = read_matrices(data, None if earlier is None else earlier.coding)
-    weights = read_weights(options.sample_weight, rows.length)
-    if options.choose(range(len(coding))) != list(range(len(coding))):
-        raise ValueError(f"sets must use each of the {len(coding)} matrices.")
-    bases = tuple(Basis("numeric", len(v.labels), active=v.name not in options.supplementary) for v in coding)
-    layout = Layout(bases, matrices=True, centered=options.center)
-    return Coded(_weighted(rows, weights.values, None, [weights.valid]), (None,) * len(coding), layout, coding)
+def _read_matrices(data: Any, options: Options, earlier: Table | None, findings: Findings) -> Coded:
+    named = named_sets(data)
+    levels = levels_by_name(options.levels, list(named), list(named)).values()
+    if (
+        options.sizes is not None
+        or options.missing == "passive"
+        or any(v and not isinstance(v, Numeric) for v in levels)
+    ):
+        raise ValueError(
+            "A list of matrices takes only Numeric levels, and missing='drop'. For other levels=, sizes= and missing=, "
+            "pass one table of columns with sets=."
+        )
+    if options.choose(list(named)) != list(named):
+        raise ValueError(f"sets must use each of the {len(named)} matrices.")
+    check_alignment([*named.values(), options.sample_weight])
+    matrices = read_matrices(data, None if earlier is None else earlier.coding)
+    for j, ((values, variable, rounding), level) in enumerate(zip(matrices, levels)):
+        codes = missing_of(level)
+        matrices[j] = Matrix(blanked(values, codes), dataclasses.replace(variable, missing=codes), rounding)
+    rows, coding = as_coded(matrices)
+    check_matrices(rows, coding, findings)
+    weights, keep = read_weights(options.sample_weight, rows.length), None
+    if options.missing == "drop":
+        rows, keep = complete_rows(rows)
+        if earlier is None and known(~keep.any()):
+            raise ValueError("No row is left once those with missing cells are dropped.")
+    bases = tuple(
+        Basis(
+            "numeric", len(m.variable.labels), active=m.variable.name not in options.supplementary, rounding=m.rounding
+        )
+        for m in matrices
+    )
+    layout = Layout(bases, options.missing, matrices=True, centered=options.center)
+    return Coded(_weighted(rows, weights.values, keep, [weights.valid]), (None,) * len(coding), layout, coding)
 
 
 def _weights(frame: Frame, given: Any) -> Weights:
     return read_weights(numbers_of(frame[given], None) if isinstance(given, str) else given, frame.length)
 
 
-def _rows_to_keep(cells: Array, names: Sequence[Hashable], options: Options, whole: bool) -> Array:
-    """Which rows (n,) count, given the missing cells (variables, n). It reports what is left out."""
-    keep = usable(cells, [j for j, name in enumerate(names) if name not in options.supplementary], options.missing)
+def _rows_to_keep(cells: Array, names: Sequence[Hashable], options: Options, whole: bool, findings: Findings) -> Array:
+    """Which rows (n,) count, given the missing cells (variables, n). It notes what is left out unasked."""
+    active = [j for j, name in enumerate(names) if name not in options.supplementary]
+    filled = usable(cells, active, options.missing)
+    keep = usable(cells, active, options.missing, [j for j in active if names[j] in options.response])
     if whole and known(empty := xp.all(cells, axis=1)):
         raise ValueError(f"Column {listed(n for n, e in zip(names, empty) if e)} is entirely empty. Drop it.")
     if whole and known(~keep.any()):
         raise ValueError("No row is left once those with missing cells are dropped. Choose another missing=.")
     if options.missing != "drop" and known(~keep):
-        warn(f"{int((~keep).sum())} rows are entirely empty and are left out, from row {int(keep.argmin())}.")
+        findings.count("{} are entirely empty and are left out.", int((~filled).sum()))
+        cause = f"{{}} are missing the response {listed(options.response)}, and are left out."
+        findings.count(cause, int((filled & ~keep).sum()))
     return keep
 
 
@@ -174,64 +186,100 @@ def _extra(basis: Basis, has_gaps: bool, traceable: bool, missing: str, active: 
     return "hidden" if traceable and (missing != "drop" or not active) else "none"
 
 
-def read(data: Any, options: Options, earlier: Table | None = None, whole: bool = True) -> Coded:
-    """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
-    if is_sets(data):
-        return _read_matrices(data, options, earlier)
-    if not options.center:
-        raise ValueError("center=False is for a list of matrices, not for one table of columns.")
-    frame, given = Frame(data), options.sample_weight
-    check_alignment([data, given, *(data.values() if isinstance(data, dict) else ())])
+class _Batch(NamedTuple):
+    """The data, and what is known of its rows.
+
+    `counted` are the rows that are kept and have weight, or None for all.
+    """
+
+    frame: Frame
+    options: Options
+    sizes: dict[Hashable, int]
+    weights: Weights
+    counted: Array | None
+    whole: bool
+
+    def learn(self, name: Hashable, level: Level | None) -> Learned:
+        options, active = self.options, name not in self.options.supplementary
+        if name in self.sizes and not isinstance(level, Numeric | Spline):
+            default = Ordinal() if options.default == "scaling" and active else None
+            return coded_variable(name, self.sizes[name], level or default)
+        column = _codes_as_numbers(self.frame, name, self.sizes[name]) if name in self.sizes else self.frame[name]
+        level = level or default_level(column, options.default if active else "supplementary", self.counted)
+        basis, variable, knots = learn(column, level, self.weights.values, self.counted, self.whole)
+        return Learned(basis, dataclasses.replace(variable, source="codes") if name in self.sizes else variable, knots)
+
+
+def _counted(keep: Array | None, weights: Array | None) -> Array | None:
+    """Shapes follow the weights only on the host."""
+    if weights is None or not on_host(weights, keep) or weights.all():
+        return keep
+    return weights > 0 if keep is None else keep & (weights > 0)
+
+
+def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bool, findings: Findings) -> Coded:
+    given = options.sample_weight
     weights = _weights(frame, given)
     if whole and weights.values is not None:
         check_total(weights.values.max())
     among = [name for name in frame.names if not (isinstance(given, str) and name == given)]
     names, sizes = options.choose(among), _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
-    cells = _missing_cells(frame, names, sizes)
-    keep = None if cells is None else _rows_to_keep(cells, names, options, whole)
-    has_gaps = np.zeros(len(names), bool) if cells is None or keep is None else xp.any(cells & keep[None, :], axis=1)
+    for name, level in levels.items():
+        frame.blank(name, missing_of(level))
 
-    learned, suspects = [], {}
+    cells = _missing_cells(frame, names, sizes)
+    keep = None if cells is None else _rows_to_keep(cells, names, options, whole, findings)
+    batch = _Batch(frame, options, sizes, weights, _counted(keep, weights.values), whole)
+    gapped, gap_counts = [False] * len(names), [None if frame.on_device else 0] * len(names)
+    if cells is not None and batch.counted is not None and not traced(cells):
+        gapped = xp.any(cells & batch.counted[None, :], axis=1).tolist()
+        gap_counts = xp.count_nonzero(cells, axis=1).tolist()
+
+    learned = []
     before = {} if earlier is None else dict(zip(earlier.names, zip(earlier.layout.bases, earlier.coding)))
-    for j, name in enumerate(names):
+    for name, has_gaps, count in zip(names, gapped, gap_counts):
         level, active = levels[name], name not in options.supplementary
-        if name in sizes and not isinstance(level, Numeric | Spline):
-            default = Ordinal() if options.default == "scaling" and active else None
-            basis, variable, knots = coded_variable(name, sizes[name], level or default)
-        else:
-            column = _codes_as_numbers(frame, name, sizes[name]) if name in sizes else frame[name]
-            if level is None and name in before and before[name][0].kind == "numeric":
-                level = Numeric()
-            level = level or default_level(column, options.default if active else "supplementary", keep)
-            basis, variable, knots = learn(column, level, weights.values, keep, whole)
-            variable = dataclasses.replace(variable, source="codes") if name in sizes else variable
-            if level is None and whole and looks_measured(variable.labels, frame.length, column.numeric):
-                suspects[name] = len(variable.labels)
+        was_numeric = level is None and name in before and before[name][0].kind == "numeric"
+        basis, variable, knots = batch.learn(name, Numeric() if was_numeric else level)
         traceable = frame.on_device and (name in sizes or frame[name].may_have_gaps)
-        gapped = not traced(has_gaps) and bool(has_gaps[j])
-        basis = dataclasses.replace(
-            basis, extra=_extra(basis, gapped, traceable, options.missing, active), active=active
-        )
+        extra = _extra(basis, has_gaps, traceable, options.missing, active)
+        basis = dataclasses.replace(basis, extra=extra, active=active, required=name in options.response)
+        variable = dataclasses.replace(variable, missing=missing_of(level))
         if name in before:
             basis, variable = united(*before[name], basis, variable)
-        learned.append(Learned(basis, variable, knots))
-    refuse_measurements(suspects)
+        learned.append(Learned(basis, dataclasses.replace(variable, gaps=count), knots))
     bases, coding, all_knots = zip(*learned)
-    if whole:
-        check_columns(coding)
     layout = Layout(bases, options.missing)
-    rows = _training_rows(frame, encode(frame, layout, coding, all_knots), layout, coding, weights, keep)
-    return Coded(rows, all_knots, layout, coding)
+    check_frame(frame, layout, coding, [name for name in names if levels[name] is None and whole], findings)
+    rows = encode(frame, layout, coding, all_knots)
+    return Coded(_training_rows(frame, rows, layout, coding, weights, keep, batch.counted), all_knots, layout, coding)
+
+
+def read(data: Any, options: Options, findings: Findings, earlier: Table | None = None, whole: bool = True) -> Coded:
+    """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
+    if is_sets(data):
+        return _read_matrices(data, options, earlier, findings)
+    if not options.center:
+        raise ValueError("center=False is for a list of matrices, not for one table of columns.")
+    frame = Frame(data)
+    check_alignment([data, options.sample_weight, *(data.values() if isinstance(data, dict) else ())])
+    if earlier is None:
+        check_file(frame)
+    if whole and options.sizes is None:
+        check_rows(frame, options.default == "categories" and options.levels is None)
+    return _read_frame(frame, options, earlier, whole, findings)
 
 
 def reread(data: Any, encoder: Encoder, sample_weight: Any) -> Rows:
     """The training rows again, by the coding that was learned from them."""
     layout, coding = encoder.layout, encoder.coding
     if layout.matrices:
-        rows = read_matrices(data, coding)[0]
-        return _weighted(rows, read_weights(sample_weight, rows.length).values, None)
-    frame = Frame(data)
-    rows = encode(frame, layout, coding, encoder.knots)
-    keep = usable(gaps(layout, rows), layout.active, layout.missing)
-    return _training_rows(frame, rows, layout, coding, _weights(frame, sample_weight), keep)
+        rows, keep = as_coded(read_matrices(data, coding))[0], None
+        if layout.missing == "drop":
+            rows, keep = complete_rows(rows)
+        return _weighted(rows, read_weights(sample_weight, rows.length).values, keep)
+    frame = frame_for(data, coding)
+    rows, weights = encode(frame, layout, coding, encoder.knots), _weights(frame, sample_weight)
+    keep = counting_rows(gaps(layout, rows), layout)
+    return _training_rows(frame, rows, layout, coding, weights, keep, _counted(keep, weights.values))

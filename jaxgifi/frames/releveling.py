@@ -9,13 +9,15 @@ import numpy as np
 from jaxgifi.frames.columns import Column
 from jaxgifi.frames.encoding import encode
 from jaxgifi.frames.learning import default_level, learn, levels_by_name
-from jaxgifi.frames.levels import Level, Numeric, Ordinal, Spline
-from jaxgifi.frames.reading import Options, coded_variable
+from jaxgifi.frames.levels import Level, Numeric, Ordinal, Spline, missing_of
+from jaxgifi.frames.options import Options
+from jaxgifi.frames.reading import coded_variable
 from jaxgifi.frames.table import Table, labelled
 from jaxgifi.frames.uniting import rearranged
 from jaxgifi.frames.variables import Variable
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
+from jaxgifi.runtime.failure import known, listed
 from jaxgifi.runtime.placement import together, traced
 from jaxgifi.tables.layout import Basis, Layout
 from jaxgifi.tables.merging import mapped, pooled
@@ -48,6 +50,11 @@ def _same_columns(basis: Basis, variable: Variable, knots: Array | None, level: 
 def _change(table: Table, j: int, level: Level | None, options: Options) -> _Change:
     """Categories are learned again as a column with one row for each, weighted by its margin."""
     basis, variable = table.layout.bases[j], table.coding[j]
+    new_codes = set(missing_of(level) or ()) - set(variable.missing or ())
+    if new_codes and (basis.kind != "crisp" or basis.degree is not None or new_codes & set(variable.labels)):
+        raise ValueError(
+            f"Column {variable.name!r} was counted with {listed(new_codes)} as values. Give levels= to burt."
+        )
     if basis.kind != "crisp" or basis.degree is not None:
         return _same_columns(basis, variable, table.knots[j], level)
     labels, coded = variable.order or variable.labels, variable.source == "codes"
@@ -73,6 +80,26 @@ def _change(table: Table, j: int, level: Level | None, options: Options) -> _Cha
     return _Change(layout.bases[0], new_variable, knots, matrix.astype(origin.dtype), origin)
 
 
+def _with_history(change: _Change, old: Variable, level: Level | None) -> _Change:
+    """Keep what only the rows could tell."""
+    declared = [codes for codes in (old.missing, missing_of(level)) if codes is not None]
+    missing = tuple(dict.fromkeys(code for codes in declared for code in codes)) if declared else None
+    return change._replace(
+        variable=dataclasses.replace(change.variable, missing=missing, weightless=old.weightless, gaps=old.gaps)
+    )
+
+
+def _by_column(table: Table) -> Table:
+    """A table of named matrices with each column as a variable of its own."""
+    names = [name for variable in table.coding for name in variable.labels]
+    if len(set(names)) < len(names) or any(variable.dummies for variable in table.coding):
+        raise ValueError("Sets by the names of columns need columns of numbers whose names all differ.")
+    bases = (Basis("numeric", 1, rounding=(unit,) * bool(unit)) for unit in table.layout.rounding.tolist())
+    layout = dataclasses.replace(table.layout.with_bases(bases), matrices=False)
+    coding = tuple(Variable(name, ("",), "numbers", "numeric") for name in names)
+    return dataclasses.replace(table, knots=(None,) * len(names), layout=layout, coding=coding)
+
+
 def _check(table: Table, options: Options, active: set[Hashable]) -> None:
     layout = table.layout
     if table.moments.ndim != 2:
@@ -83,6 +110,11 @@ def _check(table: Table, options: Options, active: set[Hashable]) -> None:
         raise ValueError(f"The Table was made with missing={layout.missing!r}. Give missing= to burt.")
     if layout.centered and not options.center:
         raise ValueError("The Table is centred. Give center=False to crossprod.")
+    for j in (j for j, name in enumerate(table.names) if name in options.response and layout.bases[j].extra != "none"):
+        if not layout.passive and known(table.moments[layout.blocks[j][-1], -1] > 0):
+            raise ValueError(
+                f"The Table counts rows that are missing the response {table.names[j]!r}. Pass the rows instead."
+            )
     if layout.passive and active != {table.names[j] for j in layout.active}:
         raise ValueError("With passive cells, every variable of a Table takes part. Pass the rows instead.")
 
@@ -90,12 +122,21 @@ def _check(table: Table, options: Options, active: set[Hashable]) -> None:
 @precise
 def relevel(table: Table, options: Options) -> Table:
     """The table with the columns and levels that `options` ask for."""
+    asked = {*(options.columns or ()), *options.supplementary, *options.response}
+    if not asked <= set(table.names) and table.layout.matrices and all(v.source == "frame" for v in table.coding):
+        table = _by_column(table)
     layout, names = table.layout, options.choose(table.names)
     levels, active = levels_by_name(options.levels, names, table.names), set(names) - set(options.supplementary)
     _check(table, options, active)
     position = {name: j for j, name in enumerate(table.names)}
     changes = [_change(table, position[name], levels[name], options) for name in names]
-    bases = [dataclasses.replace(change.basis, active=name in active) for name, change in zip(names, changes)]
+    changes = [
+        _with_history(change, table.coding[position[name]], levels[name]) for name, change in zip(names, changes)
+    ]
+    bases = [
+        dataclasses.replace(change.basis, active=name in active, required=name in options.response)
+        for name, change in zip(names, changes)
+    ]
     # First choose and order the columns, and then form those that change.
     kept = [
         (basis, change.variable) if change.matrix is None else (layout.bases[j], table.coding[j])

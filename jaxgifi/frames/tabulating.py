@@ -6,11 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxgifi.frames.columns import Frame
-from jaxgifi.frames.learning import MOST_ORDINAL
-from jaxgifi.frames.matrices import check_finite, is_sets
-from jaxgifi.frames.reading import Coded, Options, read
-from jaxgifi.frames.suspects import check_columns, looks_measured, refuse_measurements
+from jaxgifi.frames.audit import check_labels, check_stream
+from jaxgifi.frames.findings import Findings
+from jaxgifi.frames.frame import Frame
+from jaxgifi.frames.matrices import check_finite, is_sets, named_sets
+from jaxgifi.frames.options import Options
+from jaxgifi.frames.reading import Coded, read
 from jaxgifi.frames.table import Table, labelled
 from jaxgifi.frames.weights import check_total
 from jaxgifi.runtime.failure import listed
@@ -44,24 +45,6 @@ def check_range(table: CrossProducts, coded: Coded) -> None:
             )
 
 
-def check_stream(table: Table, options: Options, length: int) -> None:
-    """Check the columns, as no single batch could."""
-    if table.layout.matrices:
-        return
-    suspects = {}
-    for basis, variable in zip(table.layout.bases, table.coding):
-        if not basis.width:
-            raise ValueError(f"Column {variable.name!r} is entirely empty. Drop it.")
-        declared = variable.name in options.levels if isinstance(options.levels, dict) else options.levels is not None
-        if not declared and basis.kind == "crisp" and variable.source != "codes":
-            numbers = variable.source == "numbers"
-            too_many = numbers and options.default == "scaling" and basis.width > MOST_ORDINAL
-            if too_many or looks_measured(variable.labels, length, numbers):
-                suspects[variable.name] = basis.width
-    refuse_measurements(suspects)
-    check_columns(table.coding)
-
-
 def is_stream(data: Any) -> bool:
     return isinstance(data, Iterator) or hasattr(data, "read_next_batch")
 
@@ -76,7 +59,7 @@ def table_of(coded: Coded, mesh: Any = None) -> Table:
     return labelled(table, coding)
 
 
-def _stream(batches: Any, options: Options, mesh: Any) -> Table:
+def _stream(batches: Any, options: Options, mesh: Any, findings: Findings) -> Table:
     from tqdm import tqdm
 
     if options.sample_weight is not None and not isinstance(options.sample_weight, str):
@@ -84,13 +67,13 @@ def _stream(batches: Any, options: Options, mesh: Any) -> Table:
     total, names, length, dtype = None, None, 0, None
     with tqdm(unit=" rows", unit_scale=True, delay=2, leave=False) as progress:
         for number, batch in enumerate(batches):
-            if getattr(batch[0] if is_sets(batch) else batch, "shape", (1,))[0] == 0:
+            if getattr(next(iter(named_sets(batch).values())) if is_sets(batch) else batch, "shape", (1,))[0] == 0:
                 continue
             try:
                 own = set() if is_sets(batch) else set(Frame(batch).names)
                 if names is not None and own != names:
                     raise ValueError(f"Its columns differ from the first batch's in {listed(own ^ names)}.")
-                coded = read(batch, options, total, whole=False)
+                coded = read(batch, options, findings, total, whole=False)
                 if any(basis.size == 0 for basis in coded.layout.bases):  # nothing in it counts
                     continue
                 table = table_of(coded, mesh)
@@ -107,7 +90,8 @@ def _stream(batches: Any, options: Options, mesh: Any) -> Table:
     return together(total, dtype)
 
 
-def make_table(data: Any, options: Options, mesh: Any = None) -> Table:
-    table = _stream(data, options, mesh) if is_stream(data) else table_of(read(data, options), mesh)
+def make_table(data: Any, options: Options, findings: Findings, mesh: Any = None) -> Table:
+    table = _stream(data, options, mesh, findings) if is_stream(data) else table_of(read(data, options, findings), mesh)
     check_total(table.moments[-1, -1])
+    check_labels(table, findings)
     return table

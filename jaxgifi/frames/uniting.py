@@ -1,6 +1,7 @@
 """Adding two tables, with their variables and categories matched by label."""
 
 import dataclasses
+import itertools
 from collections.abc import Hashable
 
 import numpy as np
@@ -28,8 +29,9 @@ def rearranged(table: CrossProducts, own: Coding, layout: Layout, coding: Coding
         source += [places.get(label, -1) for label in variable.labels] if by_label else block[: basis.width]
         source += [] if basis.extra == "none" else [-1 if old.extra == "none" else block[-1]]
     index = np.array([*source, table.layout.size])
+    moved = {j: position[variable.name] for j, variable in enumerate(coding)}
     return mapped(
-        table,
+        dataclasses.replace(table, observed={j: table.observed[i] for j, i in moved.items() if i in table.observed}),
         lambda m: xp.where(index[:, None] < 0, 0, m[index]),
         origin=xp.where(index[:-1] < 0, 0, table.origin[index[:-1]]),
         knots=tuple(table.knots[position[variable.name]] for variable in coding),
@@ -65,13 +67,24 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
             "Give both the same columns, levels and sizes."
         )
     if free and not (a.labels and b.labels):  # a column with no cell yet says nothing about its level
-        a = b = a if a.labels else b
+        a, b = (dataclasses.replace(a if a.labels else b, gaps=v.gaps, weightless=v.weightless) for v in (a, b))
     if a.level and b.level and (a.level, a.copies) != (b.level, b.copies):
         raise ValueError(f"Column {a.name!r} is {a.level} in one table and {b.level} in the other.")
     if not free and a.order != b.order and a.labels and b.labels:
         raise ValueError(f"Column {a.name!r} is numbered by its declared order, which differs between tables.")
+    for what in ("missing", "unordered"):
+        if set(getattr(a, what) or ()) != set(getattr(b, what) or ()):
+            raise ValueError(
+                f"Column {a.name!r} has {what}={getattr(a, what)} in one table and {getattr(b, what)} in the other."
+            )
+    if a.dummies != b.dummies:
+        raise ValueError(f"Set {a.name!r} has other categories in one table than in the other.")
+    basis = dataclasses.replace(
+        basis, rounding=tuple(map(max, itertools.zip_longest(basis.rounding, other.rounding, fillvalue=0.0)))
+    )
     extra = max(basis.extra, other.extra, key=["none", "hidden", "shown"].index)
     variable = a if a.level or not b.level else dataclasses.replace(a, level=b.level, copies=b.copies)
+    variable = dataclasses.replace(variable, gaps=None if a.gaps is None or b.gaps is None else a.gaps + b.gaps)
     if not free:
         return dataclasses.replace(basis, extra=extra), variable
     texts = [{label for label in v.labels if isinstance(label, str)} for v in (a, b)]
@@ -82,10 +95,15 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
         )
     order = _joint_order(a, b)
     labels = in_order(a.labels + b.labels, order)
-    if variable.level == "ordinal" and order is None and (words := [v for v in labels if as_number(v) is None]):
+    if (
+        variable.level == "ordinal"
+        and order is None
+        and (words := [v for v in labels if as_number(v) is None and v not in (a.unordered or ())])
+    ):
         raise ValueError(f"Column {a.name!r} is ordinal, but {listed(words)} have no order. Use Ordinal(order=[...]).")
     source = a.source if a.source == b.source else "labels"
-    variable = dataclasses.replace(variable, labels=labels, order=order, source=source)
+    weightless = in_order(set(a.weightless + b.weightless) - set(labels), None)
+    variable = dataclasses.replace(variable, labels=labels, order=order, source=source, weightless=weightless)
     return dataclasses.replace(basis, width=len(labels), extra=extra), variable
 
 

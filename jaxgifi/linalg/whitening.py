@@ -19,12 +19,12 @@ def _whiten_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
 
 
 @with_derivative(_whiten_jvp)
-def _whiten(matrix: Array, noise: Array) -> tuple[Array, Array]:
+def _whiten(matrix: Array, error: Array) -> tuple[Array, Array]:
     """T with T' matrix T = diag(1, .., 1, 0, .., 0), and the projector on the null space."""
     values, vectors = la.eigh(matrix)
     values, vectors = values[..., None, ::-1], vectors[..., ::-1]
     cut = 16 * matrix.shape[-1] ** 0.5 * epsilon(matrix) * xp.maximum(values[..., :1], 1)
-    cut = cut + (noise[..., None] * vectors**2).sum(-2, keepdims=True)
+    cut = cut + (error[..., None] * xp.abs(vectors)).sum(-2, keepdims=True) ** 2
     null = xp.where(values <= cut, vectors, 0)
     return vectors * inverse_sqrt(values, cut), null @ null.mT
 
@@ -34,17 +34,17 @@ def whiten_whole(matrix: Array) -> Array:
     return _whiten(matrix, xp.zeros_like(matrix[0]))[0]
 
 
-def whiten(matrix: Array, scale: Array, blocks: Blocks, noise: Array | None = None) -> Array:
+def whiten(matrix: Array, scale: Array, blocks: Blocks, error: Array | None = None) -> Array:
     """A block-diagonal T (k, k) that turns each diagonal block of `matrix` into an identity.
 
-    `scale` (k,) is the squared size of each column, against which rounding error is judged, and `noise` (k,) the
-    variance of any error that the column came with. A block of rank r has r columns of T, followed by columns of
+    `scale` (k,) is the squared size of each column, against which rounding error is judged, and `error` (k,) a
+    bound on the error that its values came with. A block of rank r has r columns of T, followed by columns of
     zeros. Use T only in ways that a rotation of those r columns would not change.
     """
     unit = inverse_sqrt(scale)
     scaled = matrix * xp.outer(unit, unit)
-    noise = xp.zeros_like(unit) if noise is None else noise * unit**2
-    return unit[:, None] * map_blocks(lambda *block: _whiten(*block)[0], scaled, blocks, noise)
+    error = xp.zeros_like(unit) if error is None else error * unit
+    return unit[:, None] * map_blocks(lambda *block: _whiten(*block)[0], scaled, blocks, error)
 
 
 def live(whitener: Array) -> Array:

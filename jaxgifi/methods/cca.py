@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxgifi.frames.frame import is_records
 from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.reading import Options
+from jaxgifi.frames.options import Options
 from jaxgifi.frames.table import Table
 from jaxgifi.linalg.arrays import xp
 from jaxgifi.methods import diagnostics
 from jaxgifi.methods.arguments import Sets, check_ndim, read_ridge
+from jaxgifi.methods.collinearity import check_collinearity
 from jaxgifi.methods.problem import load, pose
 from jaxgifi.results.cca import CCA
 from jaxgifi.runtime.placement import on_host, together
@@ -32,7 +34,8 @@ def cca(
     """Canonical correlation analysis.
 
     Args:
-        x, y: The two sets, as matrices or DataFrames. With no `y`, `x` is anything with two sets that
+        x, y: The two sets, as matrices or DataFrames. Words and categoricals, such as class labels, become
+            indicators. With no `y`, `x` is anything with two sets that
             `mcca` takes, such as a Table.
         ndim: The number of pairs of variates. The default is all.
         ridge, sets, levels, sizes, sample_weight, missing, center: As in `mcca`.
@@ -45,7 +48,7 @@ def cca(
     """
     if isinstance(x, Table) and y is not None:
         raise TypeError("A Table holds both sets, so leave out y. Pass ndim by keyword.")
-    data = x if y is None else [np.asarray(d) if isinstance(d, list) else d for d in (x, y)]
+    data = x if y is None else [np.asarray(d) if isinstance(d, list) and not is_records(d) else d for d in (x, y)]
     options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
     problem = pose(load(data, options, sets), sets, wide=True)
     if len(problem.sets) != 2:
@@ -56,7 +59,9 @@ def cca(
     exact = problem.flexible and on_host(ridge) and not ridge.any()
     widths = ranks if exact else tuple(map(len, problem.table.layout.set_blocks(problem.sets)))
     solution = solver.cca(problem.moments, problem.model(ndim), ridge, problem.space, widths)
-    diagnostics.if_forced(problem.table, solution.correlations[0], solution.ranks.sum())
+    diagnostics.if_forced(problem.table, solution.correlations[0], solution.ranks.sum(), ridge)
+    check_collinearity(problem, ridge)
+    diagnostics.if_degenerate(problem, solution.weights.sum(0), passive=False)
     every = solution.correlations[: min(ranks)]
     first, second = (layout.shown(members) for members in problem.sets)
     return CCA(
@@ -73,5 +78,6 @@ def cca(
         _weights=solution.weights,
         _slopes=solution.slopes,
         _ranks=solution.ranks,
+        _varies=solution.varies,
         _ridge=together((ridge, every))[0],
     )

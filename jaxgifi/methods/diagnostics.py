@@ -1,16 +1,26 @@
 """Warnings about solutions that are right, and yet not what the user was after."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxgifi.frames.new_rows import Encoder
 from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.blocks import block_diagonal
 from jaxgifi.linalg.descent import Run
+from jaxgifi.linalg.precision import inverse, inverse_sqrt
+from jaxgifi.linalg.spectral import eigh
+from jaxgifi.linalg.whitening import whiten
+from jaxgifi.methods.collinearity import check_collinearity
 from jaxgifi.methods.problem import Problem
 from jaxgifi.results.display import category_labels
 from jaxgifi.runtime.failure import check, known, listed, warn
 from jaxgifi.runtime.placement import on_host, traced
+from jaxgifi.solvers.model import Model
+from jaxgifi.solvers.starts import free_solution
+from jaxgifi.solvers.whitened import set_whitener
+from jaxgifi.tables.moments import Moments
 from jaxgifi.tables.table import CrossProducts
 
 
@@ -25,14 +35,93 @@ def if_empty(eigenvalues: Array) -> None:
 
 
 @check
-def if_forced(table: CrossProducts, largest: Array, ranks: Array) -> None:
+def if_forced(table: CrossProducts, largest: Array, ranks: Array, ridge: Array) -> None:
     """Warn if the sets have so many columns that a perfect fit says nothing."""
     total = table.moments[-1, -1]
     if table.layout.counted and xp.abs(1 - largest) < _slack(largest) and ranks > total - 1:
+        advice = "Shrink every wide set more" if ridge.any() else "Pass ridge= between 0 and 1"
         warn(
             f"Correlations of 1 are forced: the sets span {int(ranks)} dimensions together, and {float(total):g} rows "
-            "have room for one less than their number. Pass ridge= between 0 and 1, or use fewer columns."
+            f"have room for one less than their number. {advice}, or use fewer columns."
         )
+
+
+def _made_by_gaps(problem: Problem, coefficients: Array, passive: bool) -> bool:
+    """Warn if missing cells, as a category of their own, hold much of a dimension."""
+    layout, covariance = problem.table.layout, np.asarray(problem.moments.covariance, float)
+    marks = [[layout.blocks[j][-1] for j in members if layout.bases[j].extra == "shown"] for members in problem.sets]
+    if not any(marks) or problem.space is not None:
+        return False
+    scores = np.asarray(coefficients, float)
+    scores = scores * inverse_sqrt((scores * (covariance @ scores)).sum(0))
+    along = covariance @ scores
+
+    def explained(columns: Sequence[int]) -> np.ndarray:
+        """The R2 of each dimension on these columns."""
+        block = covariance[np.ix_(columns, columns)]
+        return ((whiten(block, np.diag(block), (tuple(range(len(block))),)).T @ along[list(columns)]) ** 2).sum(0)
+
+    held = np.array([explained(own) for own in marks if own])
+    shares = held.sum(0) * inverse(np.sum([explained(block) for block in layout.set_blocks(problem.sets)], axis=0))
+    unit = inverse_sqrt(np.diag(covariance))
+    for s in np.flatnonzero(shares > 0.4):
+        strong = [max(own, key=lambda c: abs(along[c, s]) * unit[c]) for own in marks if own]
+        strong = sorted(strong, key=lambda c: -abs(along[c, s]) * unit[c])[:8]
+        jointly = np.triu(covariance[np.ix_(strong, strong)] * np.outer(unit[strong], unit[strong]), 1)
+        if s == 0 or jointly.max() > 0.25:  # else it is what a late dimension has left
+            modes = (
+                "missing='drop'" if problem.model().grouped or not passive else "missing='passive' or missing='drop'"
+            )
+            warn(
+                f"Dimension {s + 1} mostly shows which cells are missing, in "
+                f"{listed(problem.coding[layout.owner[c]].name for c in strong)}: they count as a category of "
+                "their own, "
+                f"and hold {shares[s]:.0%} of it. Pass {modes}."
+            )
+            return True
+    return False
+
+
+def if_degenerate(
+    problem: Problem, coefficients: Array, passive: bool = True, collapse: tuple[Array, Array, float] | None = None
+) -> None:
+    """Warn, once, if a dimension is made by missing cells, or by the rare categories that `if_collapsed` looks for.
+
+    `passive` says whether the method takes passive cells.
+    """
+    if traced(problem.moments, coefficients) or _made_by_gaps(problem, coefficients, passive):
+        return
+    if collapse is not None:
+        if_collapsed(problem.encoder(coefficients), *collapse)
+
+
+def if_free_solution_degenerate(problem: Problem) -> None:
+    """The checks of `mcca`, for a method that has no axes of its own."""
+    check_collinearity(problem)
+    if on_host(problem.table) and any(basis.extra == "shown" for basis in problem.layout.bases):
+        if_degenerate(problem, free_solution(problem.moments, problem.model(), 2), passive=False)
+
+
+@check
+def if_own_variance(own: Moments, model: Model, ridge: Array, first: Array) -> None:
+    """Warn if a ridge has made the first dimension the variance within sets, though they have more in common."""
+    if not ridge.any():
+        return
+    within = block_diagonal(np.asarray(own.between, float), model.set_blocks)
+    across = np.asarray(own.between, float) - within
+
+    def common(y: np.ndarray) -> float:
+        """The mean correlation between the sets' variates, if those are of one size."""
+        return float(y @ across @ y * inverse(y @ within @ y)) / (len(model.sets) - 1)
+
+    if (found := common(np.asarray(first, float))) < 0.15:
+        whitener = np.asarray(set_whitener(own, model, ridge), float)
+        if (best := common(whitener @ eigh(whitener.T @ across @ whitener, 1)[1][:, 0])) > max(0.25, 3 * found):
+            warn(
+                f"With this ridge, the first dimension is the variance within the sets: their variates correlate only "
+                f"{found:.2f}, where {best:.2f} is possible. Standardize the columns, lower the ridge, or use "
+                "rgcca or cca."
+            )
 
 
 @check

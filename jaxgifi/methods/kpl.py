@@ -3,7 +3,7 @@
 from typing import Any
 
 from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.reading import Options
+from jaxgifi.frames.options import Options
 from jaxgifi.methods import diagnostics
 from jaxgifi.methods.arguments import Sets, read_limits
 from jaxgifi.methods.problem import load, pose
@@ -44,6 +44,7 @@ def kpl(
     widths, bases = problem.widths(), problem.layout.bases
     fixed = tuple(fix_first and all(bases[j].kind == "numeric" for j in members) for members in problem.sets)
     found = solver.kpl(problem.moments, problem.model(), widths, fixed, read_limits(tol, max_iter, problem.table))
+    diagnostics.if_free_solution_degenerate(problem)
     return KPL(
         _encoder=problem.encoder(found.gamma),
         _sets=problem.sets,
@@ -81,4 +82,5 @@ def pairwise(
     problem.refuse_passive("pairwise")
     widths = problem.widths()
     found = pairs.pairwise(problem.moments, problem.model(), widths)
+    diagnostics.if_free_solution_degenerate(problem)
     return Pairwise(problem.encoder(found.matrix), problem.sets, found.matrix, found.block_values, widths)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.matrices import check_finite, read_matrices
-from jaxgifi.frames.reading import Options
+from jaxgifi.frames.matrices import as_coded, check_finite, read_matrices
+from jaxgifi.frames.options import Options
+from jaxgifi.frames.suspects import check_alignment
 from jaxgifi.frames.weights import read_weights
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
@@ -64,8 +65,9 @@ def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sampl
     """
     if not isinstance(sets, list | tuple) or not sets:
         raise TypeError(f"sets must be a list of matrices, at least one, but is a {type(sets).__name__}.")
-    rows, coding = read_matrices([*sets, scores])
-    check_finite(rows, (*coding[:-1], dataclasses.replace(coding[-1], name="of scores")))
+    rows, coding = as_coded(read_matrices([*sets, scores]))
+    check_alignment([*sets, scores, sample_weight])
+    check_finite(rows, (*coding[:-1], dataclasses.replace(coding[-1], name="of scores")), "Drop or fill such cells.")
     row_weights, valid = read_weights(sample_weight, rows.length)
     arrays = [np.asarray(y, float) if on_host(y) else y for y in weights]
     (*matrices, h), ys, row_weights = together((rows.numbers, arrays, row_weights))

@@ -8,11 +8,14 @@ import numpy as np
 
 from jaxgifi.frames.levels import Levels
 from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.reading import Coded, Options
+from jaxgifi.frames.options import Options
+from jaxgifi.frames.reading import Coded
+from jaxgifi.frames.suspects import check_columns
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.methods import diagnostics
 from jaxgifi.methods.arguments import Sets, check_ndim
+from jaxgifi.methods.collinearity import check_collinearity
 from jaxgifi.methods.design import joint_design
 from jaxgifi.methods.problem import Problem, load, model_of, pose, variable_sets
 from jaxgifi.results.mca import MCA
@@ -55,7 +58,6 @@ def _result(encoder: Encoder, sets: Blocks, solution: solvers.Solution, ndim: in
     layout = encoder.layout
     shown, eigenvalues = layout.shown(), solution.spectrum[:ndim]
     diagnostics.if_empty(eigenvalues)
-    diagnostics.if_collapsed(encoder, eigenvalues, solution.quantifications[shown], share=np.inf)
     return MCA(
         _encoder=encoder,
         _sets=sets,
@@ -93,6 +95,7 @@ def _without_table(coded: Coded, ndim: int) -> MCA:
             f"mca did not converge in {matrix_free.MAX_ITER} iterations, so its results are NaN. Merge rare categories."
         )
     encoder = Encoder(xp.zeros_like(mean), mean, total, knots, layout, coding)
+    diagnostics.if_collapsed(encoder, solution.spectrum, solution.quantifications[layout.shown()], np.inf)
     return _result(encoder, sets, solution, ndim, count, plain=True)
 
 
@@ -132,8 +135,10 @@ def mca(
     source = load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary), sets)
     layout = source.layout
     plain = sets is None and design is None and not (equal or layout.dense or layout.supplementary)
-    if plain and layout.size > MATRIX_FREE_FROM and isinstance(source, Coded):
-        return _without_table(source, ndim)
+    if plain and layout.size > MATRIX_FREE_FROM and isinstance(source.data, Coded):
+        check_columns(source.coding, None, source.findings)
+        source.findings.report()
+        return _without_table(source.data, ndim)
     problem = pose(source, sets)
     problem = _as_indicators(problem) if layout.matrices and layout.bases[layout.active[0]].kind != "soft" else problem
     matrix, spans = joint_design(problem, design, equal)
@@ -144,4 +149,15 @@ def mca(
         check_ndim(ndim, count)
     if constant := diagnostics.constant_columns(problem):
         warn(f"Column {listed(constant)} is constant. It only lowers every eigenvalue, so drop it.")
+    coefficients, collapse = (
+        solution.axes.coefficients,
+        (solution.spectrum[:ndim], solution.quantifications[layout.shown()], np.inf),
+    )
+    diagnostics.if_degenerate(problem, coefficients, collapse=collapse)
+    if sets is not None:
+        check_collinearity(problem)
+    solution = solution._replace(
+        quantifications=problem.with_observed_correlations(solution.quantifications, coefficients),
+        loadings=problem.with_observed_correlations(solution.loadings, coefficients),
+    )
     return _result(problem.encoder(solution.spectrum), problem.sets, solution, ndim, count, not equal)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.reading import Options
+from jaxgifi.frames.options import Options
 from jaxgifi.linalg.arrays import xp
 from jaxgifi.methods import diagnostics
 from jaxgifi.methods.arguments import Sets, check_ndim, read_limits, read_ridge
+from jaxgifi.methods.collinearity import check_collinearity
 from jaxgifi.methods.problem import Problem, load, pose
 from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
 from jaxgifi.runtime.arguments import read_key, whole
@@ -73,7 +74,10 @@ def mcca(
         check_ndim(ndim, count)
     eigenvalues = spectrum[:ndim]
     diagnostics.if_empty(eigenvalues)
-    diagnostics.if_forced(problem.table, eigenvalues[0], solution.rank)
+    diagnostics.if_forced(problem.table, eigenvalues[0], solution.rank, ridge)
+    check_collinearity(problem, ridge)
+    diagnostics.if_degenerate(problem, solution.axes.coefficients)
+    diagnostics.if_own_variance(problem.moments, problem.model(), ridge, solution.first)
     return MCCA(
         eigenvalues=eigenvalues,
         loss=ndim - eigenvalues.sum(),
@@ -118,5 +122,7 @@ def orthogonal_gcca(
     ndim = check_ndim(ndim, widths[narrowest], f"the rank of the narrowest set ({problem.name(narrowest)})")
     key, limits = None if key is None else read_key(key), read_limits(tol, max_iter, problem.table)
     solution = orthogonal.orthogonal_gcca(problem.moments, problem.model(ndim), whole(starts, "starts"), key, limits)
+    check_collinearity(problem)
+    diagnostics.if_degenerate(problem, solution.axes.coefficients, passive=False)
     fields = _set_fields(problem, solution) | diagnostics.run_fields(solution.run, "orthogonal_gcca")
     return OrthogonalGCCA(eigenvalues=solution.eigenvalues, loss=solution.loss, **fields)

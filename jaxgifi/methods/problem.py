@@ -5,16 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxgifi.frames.audit import check_labels, check_model
+from jaxgifi.frames.findings import Findings
 from jaxgifi.frames.matrices import check_finite
 from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.reading import Coded, Options, read
+from jaxgifi.frames.options import Options
+from jaxgifi.frames.reading import Coded, read
 from jaxgifi.frames.releveling import relevel
 from jaxgifi.frames.table import Table, unlabelled
 from jaxgifi.frames.tabulating import is_stream, make_table, table_of
 from jaxgifi.frames.variables import Coding
 from jaxgifi.frames.weights import check_total
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import Blocks
+from jaxgifi.linalg.blocks import Blocks, places, take
 from jaxgifi.methods.arguments import Sets, members_of
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import on_host, together
@@ -22,7 +25,8 @@ from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.whitened import ranks
 from jaxgifi.tables import row_space
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.moments import Moments, moments
+from jaxgifi.tables.moments import Moments, moments, observed_correlations
+from jaxgifi.tables.rows import Rows
 from jaxgifi.tables.table import CrossProducts
 
 ROW_SPACE_FROM = 512
@@ -38,6 +42,7 @@ class Problem(NamedTuple):
     coding: Coding
     sets: Blocks
     space: row_space.RowSpace | None = None
+    rows: Rows | None = None
 
     @property
     def flexible(self) -> bool:
@@ -45,7 +50,21 @@ class Problem(NamedTuple):
         return on_host(self.table) and not any(variable.source == "codes" for variable in self.coding)
 
     def model(self, ndim: int = 0) -> Model:
-        return model_of(self.table.layout, self.sets, ndim)
+        model = model_of(self.table.layout, self.sets, ndim)
+        if not any(variable.unordered for variable in self.coding):
+            return model
+        pairs = zip(self.coding, self.layout.blocks)
+        free = [c for v, block in pairs for c, label in zip(block, v.labels) if label in (v.unordered or ())]
+        return dataclasses.replace(model, free=model.free | np.isin(np.arange(self.layout.size), free))
+
+    def with_observed_correlations(self, array: Array, coefficients: Array) -> Array:
+        """`array` (K, p), with the correlations of supplementary numbers taken over the rows that have them."""
+        layout = self.table.layout
+        if not any(layout.bases[j].extra != "none" for j in layout.watched):
+            return array
+        place = places(np.array([layout.blocks[j][0] for j in layout.watched]), layout.size)
+        found = take(observed_correlations(self.table, coefficients), place)
+        return xp.where((place < len(layout.watched))[:, None], found, array)
 
     def encoder(self, like: Array) -> Encoder:
         """With its arrays in the place and precision of a solution's array `like`."""
@@ -87,24 +106,39 @@ def variable_sets(layout: Layout, coding: Coding, sets: Sets) -> Blocks:
         names = listed(coding[j].name for j in layout.active)
         raise ValueError(
             f"The analysis needs at least two variables or sets, but has only one: {names}. "
-            "If that is a whole line of a file, read it with the right separator."
+            "If that is a whole line of a file, read it with the right sep=."
         )
     if layout.passive and any(len(members) > 1 for members in blocks):
         raise ValueError("missing='passive' needs each variable to be its own set. Use 'category' or 'drop'.")
     return blocks
 
 
-def load(data: Any, options: Options, sets: Sets = None) -> Table | Coded:
-    """A table if the data is one or is streamed, and otherwise the coded rows."""
-    options = dataclasses.replace(options, columns=members_of(sets) or options.columns)
+class Source(NamedTuple):
+    """Data that has been read: a table if it was one or was streamed, and otherwise the coded rows."""
+
+    data: Table | Coded
+    options: Options
+    findings: Findings
+
+    @property
+    def layout(self) -> Layout:
+        return self.data.layout
+
+    @property
+    def coding(self) -> Coding:
+        return self.data.coding
+
+
+def load(data: Any, options: Options, sets: Sets = None) -> Source:
+    options, findings = dataclasses.replace(options, columns=members_of(sets) or options.columns), Findings()
     if isinstance(data, Table):
-        return relevel(data, options)
+        return Source(relevel(data, options), options, findings)
     if is_stream(data):
-        return make_table(data, options)
-    coded = read(data, options)
+        return Source(make_table(data, options, findings), options, findings)
+    coded = read(data, options, findings)
     if coded.rows.length < 2:
         raise ValueError("The data has only one row. An analysis needs at least two.")
-    return coded
+    return Source(coded, options, findings)
 
 
 def _wider_than_long(coded: Coded) -> bool:
@@ -112,17 +146,28 @@ def _wider_than_long(coded: Coded) -> bool:
     return layout.matrices and layout.size > ROW_SPACE_FROM and any(b.width > coded.rows.length for b in layout.bases)
 
 
-def pose(source: Table | Coded, sets: Sets = None, wide: bool = False) -> Problem:
-    """With `wide`, the method can work in the row space of matrices."""
-    layout, coding, space = source.layout, source.coding, None
-    blocks = variable_sets(layout, coding, sets)
-    table: CrossProducts
-    if isinstance(source, Table):
-        table = source
-    elif wide and sets is None and _wider_than_long(source):
-        check_finite(source.rows, coding)
-        table, space = row_space.reduce(source.rows, layout)
+def pose(source: Source, sets: Sets = None, wide: bool = False) -> Problem:
+    """Tabulate, and report what was found on the way. With `wide`, the method can work in the row space of matrices."""
+    data, options, findings = source
+    blocks, space = variable_sets(data.layout, data.coding, sets), None
+    if isinstance(data, Coded) and wide and sets is None and _wider_than_long(data):
+        check_finite(data.rows, data.coding)
+        products, space = row_space.reduce(data.rows, data.layout)
+        check_total(products.moments[-1, -1])
     else:
-        table = table_of(source)
-    check_total(table.moments[-1, -1])
-    return Problem(unlabelled(table), moments(unlabelled(table)), layout, coding, blocks, space)
+        table = data if isinstance(data, Table) else table_of(data)
+        products = unlabelled(table)
+        check_total(products.moments[-1, -1])
+        if isinstance(data, Coded):
+            check_labels(table, findings)
+        check_model(table, blocks, options.default, findings)
+        for j in table.layout.watched:
+            if j not in table.observed and table.layout.bases[j].extra == "shown":
+                findings.add(
+                    "The Table does not tell how the scores vary among the rows that have the supplementary number {}, "
+                    "so its correlations are approximate. Pass the rows instead.",
+                    table.coding[j].name,
+                )
+    findings.report()
+    rows = data.rows if isinstance(data, Coded) else None
+    return Problem(products, moments(products), data.layout, data.coding, blocks, space, rows)

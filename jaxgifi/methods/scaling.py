@@ -8,10 +8,11 @@ import jax
 import numpy as np
 
 from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.reading import Options
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.frames.options import Options
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.methods import diagnostics
 from jaxgifi.methods.arguments import Sets, check_ndim, read_limits
+from jaxgifi.methods.collinearity import check_collinearity
 from jaxgifi.methods.problem import Problem, load, pose
 from jaxgifi.results.regression import Morals
 from jaxgifi.results.scaling import Aspect, Scaled, Scaling
@@ -57,10 +58,26 @@ def _model(problem: Problem, ndim: int, copies: int | None) -> Model:
     return dataclasses.replace(problem.model(ndim), copies=tuple(counts), monotone=tuple(monotone))
 
 
-def _fields(problem: Problem, model: Model, found: Transformed) -> dict[str, Any]:
+def _multiple(problem: Problem, ndim: int, homogeneous: bool) -> np.ndarray:
+    """Which active variables are multiple nominal: free in every dimension, as in an MCA."""
+    variables = (problem.coding[j] for j in problem.layout.active)
+    free = [(v.level in (None, "nominal", "spline"), v.copies) for v in variables]
+    return np.array(
+        [own and (homogeneous if copies is None else copies >= max(ndim, 2 - homogeneous)) for own, copies in free]
+    )
+
+
+def _fields(problem: Problem, model: Model, found: Transformed, method: str) -> dict[str, Any]:
     layout, encoder, eigenvalues = problem.layout, problem.encoder(found.spectrum), found.spectrum[: model.ndim]
     diagnostics.if_empty(eigenvalues)
-    diagnostics.if_collapsed(encoder, eigenvalues, found.quantifications[layout.shown()], share=0.8)
+    passive, collapse = (
+        method in ("primals", "princals", "homals"),
+        (eigenvalues, found.quantifications[layout.shown()], 0.8),
+    )
+    diagnostics.if_degenerate(problem, found.axes.coefficients, passive, collapse)
+    check_collinearity(problem)
+    multiple = _multiple(problem, model.ndim, method == "homals")
+    multiple &= method in ("princals", "homals", "overals")
     # A copy that only missing cells could fill is left out, as their category is.
     copies = tuple(min(count, max(1, basis.freedom)) for count, basis in zip(model.copies, layout.bases))
     shown = np.flatnonzero(copy_numbers(model) < np.array(copies)[copy_variables(model)])
@@ -74,12 +91,15 @@ def _fields(problem: Problem, model: Model, found: Transformed) -> dict[str, Any
         "loss": model.ndim - eigenvalues.sum(),
         "spectrum": found.spectrum[: len(shown)],
         "inertia": found.spectrum.sum(),
+        "_unused": xp.where(multiple, found.unused, 0).sum(),
         "quantifications": found.quantifications[layout.shown()],
         "correlations": found.correlations[shown[:, None], shown[None, :]],
         "loadings": found.loadings[shown],
         "weights": found.weights[shown],
         "discrimination": found.discrimination,
-        "supplementary": layout.supplementary_rows(found.quantifications),
+        "supplementary": layout.supplementary_rows(
+            problem.with_observed_correlations(found.quantifications, found.axes.coefficients)
+        ),
     }
 
 
@@ -94,7 +114,7 @@ def _scale(
         shapes = tuple(np.zeros((len(own), model.copies[j])) for j, own in zip(layout.active, shown))
         penalty = freeze(penalty, "penalty", shapes, problem.table)
     found, loss, search = engine.scale(problem.moments, model, settings.search(problem), penalty, shown)
-    return _fields(problem, model, found) | diagnostics.run_fields(search, method) | {"loss": loss}
+    return _fields(problem, model, found, method) | diagnostics.run_fields(search, method) | {"loss": loss}
 
 
 def primals(
@@ -117,7 +137,7 @@ def primals(
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
     model = dataclasses.replace(_model(problem, ndim, None), monotone=(False,) * len(problem.coding))
-    return Scaled(**_fields(problem, model, engine.primals(problem.moments, model)))
+    return Scaled(**_fields(problem, model, engine.primals(problem.moments, model), "primals"))
 
 
 def princals(
@@ -237,6 +257,8 @@ def morals(
 ) -> Morals:
     """Regression of the column `response` on all others, with both sides optimally scaled as in `princals`.
 
+    Rows with no response are left out.
+
     Example:
         >>> fit = jg.morals(survey, "PID")
         >>> fit.r2.round(3), fit.predict(survey).iloc[0]
@@ -244,7 +266,10 @@ def morals(
     """
     if not isinstance(response, Hashable):
         raise TypeError(f"response must be the name of one column of the data, not a {type(response).__name__}.")
-    source = load(data, Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary))
+    options = Options(
+        levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary, response=(response,)
+    )
+    source = load(data, options)
     names = [source.coding[j].name for j in source.layout.active]
     if response not in names:
         raise ValueError(f"The response {response!r} is not among the active columns {listed(names, 12)}.")
@@ -271,7 +296,7 @@ def _aspect(method: str, problem: Problem, settings: _Settings, *criterion: Any)
     problem.refuse_passive(method)
     model = _model(problem, 2, None)
     found, value, search = getattr(aspects, method)(problem.moments, model, settings.search(problem), *criterion)
-    return Aspect(value=value, **_fields(problem, model, found), **diagnostics.run_fields(search, method))
+    return Aspect(value=value, **_fields(problem, model, found, method), **diagnostics.run_fields(search, method))
 
 
 def aspect(

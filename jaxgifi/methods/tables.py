@@ -1,14 +1,22 @@
 """Making a Table from rows, in memory or in batches."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from jaxgifi.frames.findings import Findings
 from jaxgifi.frames.levels import Levels
 from jaxgifi.frames.matrices import is_sets
-from jaxgifi.frames.reading import Options
+from jaxgifi.frames.options import Options
 from jaxgifi.frames.table import Table
 from jaxgifi.frames.tabulating import is_stream, make_table
+
+
+def _table(data: Any, options: Options, mesh: Any) -> Table:
+    table = make_table(data, options, findings := Findings(), mesh)
+    findings.report()
+    return table
 
 
 def burt(
@@ -45,15 +53,18 @@ def burt(
     """
     if is_sets(data):
         raise TypeError("burt takes one table of columns. Pass a list of matrices to crossprod, or iter(batches).")
-    return make_table(data, Options(levels, sizes, sample_weight, missing), mesh)
+    return _table(data, Options(levels, sizes, sample_weight, missing), mesh)
 
 
-def crossprod(sets: Any, *, sample_weight: Any = None, center: bool = True, mesh: Any = None) -> Table:
+def crossprod(
+    sets: Any, *, sample_weight: Any = None, missing: str = "category", center: bool = True, mesh: Any = None
+) -> Table:
     """The cross products of sets of numbers, from one pass over the rows.
 
     Args:
-        sets: A list of matrices or DataFrames (n, k_j), or an iterator of such lists.
+        sets: A list or dict of matrices or DataFrames (n, k_j), or an iterator of such.
         sample_weight: A weight for each row.
+        missing: "drop" leaves out the rows that have a NaN. Otherwise that is an error.
         center: Whether to take the products about the means.
         mesh: As in `burt`.
 
@@ -62,8 +73,8 @@ def crossprod(sets: Any, *, sample_weight: Any = None, center: bool = True, mesh
         array([[ 2.,  7.],
                [ 7., 26.]])
     """
-    if not is_stream(sets):
+    if not is_stream(sets) and not (isinstance(sets, Mapping) and is_sets(sets)):
         if not isinstance(sets, list | tuple) or not sets:
             raise TypeError(f"crossprod takes a list of matrices, at least one, but got a {type(sets).__name__}.")
         sets = [np.asarray(x) if isinstance(x, list) else x for x in sets]
-    return make_table(sets, Options(sample_weight=sample_weight, center=center), mesh)
+    return _table(sets, Options(sample_weight=sample_weight, missing=missing, center=center), mesh)

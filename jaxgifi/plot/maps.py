@@ -7,7 +7,10 @@ import numpy as np
 from matplotlib import patches
 from matplotlib.axes import Axes
 
-from jaxgifi.frames.columns import Frame, read_column
+from jaxgifi.frames.columns import read_column
+from jaxgifi.frames.frame import Frame
+from jaxgifi.frames.matrices import is_sets, named_sets
+from jaxgifi.frames.suspects import check_alignment
 from jaxgifi.frames.variables import in_order
 from jaxgifi.plot.canvas import COLOURS, GREY, axes, chosen, label_points, legend, literal, map_axes, needs, style
 from jaxgifi.results.base import Result
@@ -63,6 +66,7 @@ def _draw_cloud(ax: Axes, points: np.ndarray, data: Any = None, color: Any = Non
         else:
             ax.scatter(*points.T, color=GREY, **dots)
         return
+    check_alignment([*(named_sets(data).values() if is_sets(data) else [data]), color])
     column = Frame(data)[color] if np.ndim(color) == 0 else read_column(getattr(color, "name", None), color)
     if len(column.values) != len(points):
         raise ValueError(f"color has {len(column.values)} values for {len(points)} rows.")
@@ -227,6 +231,7 @@ def variates(fit: Any, x: Any, y: Any, dim: int = 0, *, color: Any = None, ax: A
     needs(fit, "x_weights", "variates")
     if not 0 <= dim < len(fit.correlations):
         raise ValueError(f"dim must be one of the fit's {len(fit.correlations)} dimensions, counted from 0, not {dim}.")
+    check_alignment([x, y])
     ax, r = axes(ax), float(fit.correlations[dim])
     _draw_cloud(ax, np.stack([np.asarray(side)[:, dim] for side in fit.transform(x, y)], axis=1), x, color)
     ax.axline((0, 0), slope=r, color=COLOURS[0])

@@ -1,14 +1,16 @@
 """What all results share: labels, summaries and object scores."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.new_rows import Encoder, score
+from jaxgifi.frames.new_rows import Encoder, as_rows, score
+from jaxgifi.frames.variables import columns_of
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.results.display import Printed, Summary, as_frame, by_dimension, category_labels, dimensions, like
+from jaxgifi.results.variables import variables_frame
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import pytree, static_field, traced
 from jaxgifi.tables.scoring import scores
@@ -64,11 +66,17 @@ class Result(Printed):
         raise NotImplementedError
 
     def to_frame(self, name: str = "eigenvalues") -> Any:
-        """An array of the result, by its name, as a labelled pandas DataFrame."""
+        """An array of the result, by its name, as a labelled pandas DataFrame.
+
+        "variables" shows how each column was read.
+        """
         if name == "eigenvalues":
             return by_dimension(self._overview())
+        if name == "variables":
+            return variables_frame(self._encoder, self._sets)
         if name not in self._tables:
-            raise ValueError(f"There is no table {name!r}. Choose from {listed(['eigenvalues', *self._tables], 20)}.")
+            choices = listed(["eigenvalues", "variables", *self._tables], 20)
+            raise ValueError(f"There is no table {name!r}. Choose from {choices}.")
         values, (index, levels) = self._array(name), self._index(self._tables[name])
         return as_frame(values, index, dimensions(values.shape[-1]), levels)
 
@@ -106,6 +114,19 @@ class Fit(Result):
     def _overview(self) -> dict[str, Array]:
         return {"eigenvalue": self.eigenvalues}
 
+    def _rows(self, data: Any) -> Any:
+        """`data`, with one row as a table of one row."""
+        coding = self._encoder.coding
+        if not self._encoder.layout.matrices:
+            return as_rows(data, self.names)
+        if isinstance(data, Mapping):
+            return {
+                name: as_rows(x, next((columns_of(v) for v in coding if v.name == name), ()))
+                for name, x in data.items()
+            }
+        whole_list = isinstance(data, list | tuple) and len(data) == len(coding)
+        return [as_rows(x, columns_of(variable)) for x, variable in zip(data, coding)] if whole_list else data
+
     def _notes(self) -> list[str]:
         return [f"loss {float(self.loss):.6f}", *super()._notes()]
 
@@ -129,6 +150,7 @@ class Fit(Result):
         coefficients = self._coefficients
         if scaling == "principal":
             coefficients = coefficients * xp.sqrt(xp.where(self.eigenvalues <= 0, 1, self.eigenvalues))[..., None, :]
+        data = self._rows(data)
         values = score(scores, self._encoder, self._encoder.layout.active, coefficients, data, unseen)
         return like(data, values, dimensions(values.shape[1]))
 

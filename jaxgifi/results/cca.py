@@ -1,10 +1,13 @@
 """The result of canonical correlation analysis."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.new_rows import score
+from jaxgifi.frames.matrices import is_sets
+from jaxgifi.frames.new_rows import as_rows, score
+from jaxgifi.frames.variables import columns_of
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.precision import precise
 from jaxgifi.results import significance
@@ -39,6 +42,7 @@ class CCA(Result):
     _slopes: Array
     _ranks: Array
     _ridge: Array
+    _varies: Array | None = None
 
     _title: ClassVar = "Canonical correlation analysis"
     _tables: ClassVar = {f"{s}_{name}": s for name in ("weights", "loadings", "cross_loadings") for s in "xy"}
@@ -53,15 +57,21 @@ class CCA(Result):
     def loss(self) -> Array:
         return (1 - self.eigenvalues).sum(-1)
 
+    def _redundancy(self, side: int, loadings: Array) -> Array:
+        """A constant column has no variance to explain."""
+        shown = self._encoder.layout.shown(self._sets[side])
+        varies = (self._weights != 0).any((-3, -1)) if self._varies is None else self._varies
+        return (loadings**2).sum(-2) / varies[..., shown].sum(-1, keepdims=True).astype(loadings.dtype)
+
     @property
     def x_redundancy(self) -> Array:
         """The share (ndim,) of the standardized variance of x that each variate of y explains."""
-        return (self.x_cross_loadings**2).mean(-2)
+        return self._redundancy(0, self.x_cross_loadings)
 
     @property
     def y_redundancy(self) -> Array:
         """The share (ndim,) of the standardized variance of y that each variate of x explains."""
-        return (self.y_cross_loadings**2).mean(-2)
+        return self._redundancy(1, self.y_cross_loadings)
 
     def _overview(self) -> dict[str, Array]:
         return {
@@ -71,8 +81,13 @@ class CCA(Result):
             "y_redundancy": self.y_redundancy,
         }
 
+    def _rows(self, side: int, data: Any) -> Any:
+        variables = [self._encoder.coding[j] for j in self._sets[side]]
+        return as_rows(data, columns_of(variables[0]) if self._encoder.layout.matrices else [v.name for v in variables])
+
     def _variates(self, side: int, data: Any, unseen: str) -> Array:
-        data = [data] if self._encoder.layout.matrices and len(self._sets[side]) == 1 else data
+        single = self._encoder.layout.matrices and len(self._sets[side]) == 1
+        data = [data] if single and not (isinstance(data, Mapping) and is_sets(data)) else data
         return score(scores, self._encoder, self._sets[side], self._weights[..., side, :, :], data, unseen)
 
     def transform(self, x: Any = None, y: Any = None, *, unseen: str = "error") -> Any:
@@ -86,6 +101,7 @@ class CCA(Result):
         if x is None and y is None:
             raise TypeError("transform needs x, y or both.")
         names = dimensions(self.correlations.shape[-1])
+        x, y = self._rows(0, x), self._rows(1, y)
         both = tuple(like(d, self._variates(side, d, unseen), names) for side, d in enumerate((x, y)) if d is not None)
         return both if len(both) == 2 else both[0]
 
@@ -97,7 +113,7 @@ class CCA(Result):
         """
         if (x is None) == (y is None):
             raise TypeError("predict needs either x or y=.")
-        side, data, encoder = int(x is None), y if x is None else x, self._encoder
+        side, data, encoder = int(x is None), self._rows(1, y) if x is None else self._rows(0, x), self._encoder
         columns = encoder.layout.shown(self._sets[1 - side])
         variates, means = self._variates(side, data, unseen), encoder.origin + encoder.mean
         variates, slopes, mean = together((variates, self._slopes[side][columns], means[columns]))

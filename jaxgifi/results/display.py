@@ -8,6 +8,7 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.frames.columns import is_pandas
+from jaxgifi.frames.matrices import is_sets, named_sets
 from jaxgifi.frames.new_rows import Encoder
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.runtime.placement import on_host, traced
@@ -21,7 +22,7 @@ def dimensions(count: int) -> list[str]:
 
 def like(data: Any, values: Array, names: Sequence[Hashable]) -> Any:
     """`values` (n, p) in the kind of DataFrame that `data` is or begins with, if any, else as they are."""
-    data = data[0] if isinstance(data, list | tuple) else data
+    data = next(iter(named_sets(data).values())) if is_sets(data) else data
     if traced(values):
         return values
     if is_pandas(data, "DataFrame", "Series"):

@@ -162,7 +162,8 @@ class KPL(Blocked):
         }
 
     def to_frame(self, name: str = "eigenvalues") -> Any:
-        return super().to_frame(name).astype({"block": int})
+        frame = super().to_frame(name)
+        return frame.astype({"block": int}) if name == "eigenvalues" else frame
 
     def _notes(self) -> list[str]:
         return [

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxgifi.frames.columns import is_pandas
-from jaxgifi.frames.new_rows import score
+from jaxgifi.frames.new_rows import as_rows, score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.results.display import as_frame
 from jaxgifi.results.scaling import Scaling
@@ -87,6 +87,7 @@ class Morals(Scaling):
         value, and others their most likely category. With JAX arrays, words come as their codes.
         """
         encoder, (predictors, (j,)) = self._encoder, self._sets
+        data = as_rows(data, [encoder.coding[p].name for p in predictors])
         place = np.zeros(len(encoder.coding), np.int32)
         place[list(predictors)] = np.arange(len(predictors))
         slopes = self._transformations[:, :1] * self.coefficients[place[encoder.layout.owner], None]

@@ -1,5 +1,6 @@
 """The results of optimal scaling."""
 
+import dataclasses
 from collections.abc import Hashable
 from typing import Any, ClassVar
 
@@ -36,6 +37,7 @@ class Scaled(Spectral):
     supplementary: Array
     _transformations: Array
     _copies: tuple[int, ...] = static_field()
+    _unused: Array | None = dataclasses.field(default=None, kw_only=True)
 
     _title: ClassVar = "PRIMALS"
     _tables: ClassVar = {
@@ -47,6 +49,11 @@ class Scaled(Spectral):
     }
     _signless: ClassVar = ("discrimination",)
     _headline: ClassVar = ("loadings",)
+
+    @property
+    def shares(self) -> Array:
+        """The share (ndim,) of the inertia that each dimension holds. A multiple nominal variable counts as k - 1."""
+        return safe_ratio(self.eigenvalues, (self.inertia + (0 if self._unused is None else self._unused))[..., None])
 
     @property
     def transformations(self) -> tuple[Array, ...]:
@@ -98,6 +105,7 @@ class Scaled(Spectral):
             (944, 6)
         """
         active, width = self._encoder.layout.active, self._transformations.shape[-1]
+        data = self._rows(data)
         values = score(transformed, self._encoder, active, self._transformations, data, unseen)
         columns = [place * width + s for place, j in enumerate(active) for s in range(self._copies[j])]
         return like(data, values[:, np.array(columns)], self._copy_names())

@@ -7,6 +7,7 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array, la, xp
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import inverse_root, signs, svd
+from jaxgifi.solvers.mcca import upward
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import first_columns, ranks_of, set_whitener
 from jaxgifi.tables.moments import Moments
@@ -14,10 +15,11 @@ from jaxgifi.tables.row_space import RowSpace, lifted
 
 
 class Solution(NamedTuple):
-    """The first axis of each array but `correlations` is the set, and the next all K columns."""
+    """The first axis of each array of three axes is the set, and the next all K columns."""
 
     correlations: Array  # of every pair of variates
     ranks: Array
+    varies: Array  # (K,)
     weights: Array  # (2, K, p), 0 for the other set's columns
     loadings: Array  # (2, K, p): the correlations of all columns with a set's variates
     slopes: Array  # (2, K, p): the regression of all columns on a set's variates
@@ -40,9 +42,12 @@ def cca(own: Moments, model: Model, ridge: Array, space: RowSpace | None, widths
     precision = own.margins.precision if space is None else inverse(space.deviation)
     weights, covariances = (xp.stack([lifted(space, model.blocks, side) for side in a]) for a in (weights, covariances))
     loadings = covariances * precision[None, :, None]
-    sign = signs(loadings.sum(0))[None]  # the sum of the variates is the score of MCCA
+    sign = signs(loadings.sum(0))  # the sum of the variates is the score of MCCA
+    sign = (sign * upward(loadings.sum(0) * sign, model.number if space is None else None))[None]
     slopes = covariances @ roots @ roots
-    return Solution(correlations, ranks_of(whitener, model), weights * sign, loadings * sign, slopes * sign)
+    return Solution(
+        correlations, ranks_of(whitener, model), precision > 0, weights * sign, loadings * sign, slopes * sign
+    )
 
 
 @solver

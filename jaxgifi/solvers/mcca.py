@@ -25,8 +25,17 @@ class Axes(NamedTuple):
 
     def oriented(self, precision: Array) -> "Axes":
         """The sign rule: the column that correlates most with a dimension correlates positively."""
-        sign = signs(self.covariances * precision[:, None])
+        return self.times(signs(self.covariances * precision[:, None]))
+
+    def times(self, sign: Array) -> "Axes":
         return Axes(*(array * sign for array in self))
+
+
+def upward(loadings: Array, directed: np.ndarray | None) -> Array:
+    """Signs (1, p) that turn the first dimension if the `directed` rows of its loadings add up to less than 0."""
+    first = loadings[:, 0] if directed is None else xp.where(directed, loadings[:, 0], 0)
+    backward = (first.sum() < -1e-4 * xp.abs(first).sum()) & (np.arange(loadings.shape[1]) == 0)
+    return xp.where(backward, -1, 1).astype(loadings.dtype)[None, :]
 
 
 def times(whitener: Array, array: Array) -> Array:
@@ -87,6 +96,7 @@ class Solution(NamedTuple):
     axes: Axes
     loadings: Array
     correlations: Array
+    first: Array  # the coefficients of the first dimension in the table's own columns
 
 
 @solver
@@ -96,8 +106,10 @@ def mcca(own: Moments, model: Model, ridge: Array, space: RowSpace | None) -> So
     rank = live(whitener).sum(dtype=np.int32) - (0 if model.centred else own.margins.constants)
     correlations = induced_correlations(own, axes.weights, model)
     precision = own.margins.precision if space is None else inverse(space.deviation)
+    first = axes.coefficients[:, 0]
     axes = Axes(*(lifted(space, model.blocks, array) for array in axes)).oriented(precision)
-    return Solution(spectrum, rank, axes, axes.covariances * precision[:, None], correlations)
+    axes = axes.times(upward(axes.covariances * precision[:, None], model.number if space is None else None))
+    return Solution(spectrum, rank, axes, axes.covariances * precision[:, None], correlations, first)
 
 
 @solver

@@ -11,7 +11,7 @@ from jaxgifi.linalg.implicit import envelope, root
 from jaxgifi.linalg.spectral import eigh, inverse_root, polar, signs
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.size_classes import best_of, normal
-from jaxgifi.solvers.mcca import Axes, induced_correlations
+from jaxgifi.solvers.mcca import Axes, induced_correlations, upward
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import Whitened, whitened
 from jaxgifi.tables.moments import Moments
@@ -85,6 +85,7 @@ def orthogonal_gcca(own: Moments, model: Model, starts: int, key: Array | None, 
     weights = white.whitener @ a @ principal
     coefficients = weights @ inverse_root(weights.T @ own.between @ weights)
     axes = Axes(coefficients, own.between @ coefficients, weights).oriented(own.margins.precision)
+    axes = axes.times(upward(axes.covariances * own.margins.precision[:, None], model.number))
     result = Solution(
         loss=envelope(_Sets.loss, sets, a, sets.loss(a)),
         eigenvalues=values / m**2,

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import consecutive, padded, places, take
+from jaxgifi.linalg.blocks import block_sums, consecutive, padded, places, take
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import whiten_whole
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged
-from jaxgifi.solvers.cones import Cones, copy_numbers, scaled_columns
-from jaxgifi.solvers.mca import centroids
-from jaxgifi.solvers.mcca import Axes, active_precision, eigenproblem
+from jaxgifi.solvers.cones import Cones, copy_numbers, copy_variables, scaled_columns
+from jaxgifi.solvers.mca import centroids, whitener_for
+from jaxgifi.solvers.mcca import Axes, active_precision, eigenproblem, times, upward
 from jaxgifi.solvers.model import Model
 from jaxgifi.tables.moments import Moments
 
@@ -26,6 +26,7 @@ class Transformed(NamedTuple):
     loadings: Array  # (C, p)
     weights: Array  # (C, p)
     discrimination: Array  # (variables, p)
+    unused: Array  # (variables,): the inertia of each one's categories that its copies leave out
 
 
 def _by_variable(model: Model, array: Array) -> Array:
@@ -54,6 +55,13 @@ def _canonical(cones: Cones, model: Model, q: Array, covariances: Array) -> Arra
     return cones.increasing(xp.where((backward & free[:, None])[owner], -q, q))
 
 
+def _unused(own: Moments, model: Model, cones: Cones, z: Array) -> Array:
+    whitener = whitener_for(own, model.ungrouped())[0]
+    diagonal = xp.diag(times(whitener.T, times(whitener.T, own.between).T))
+    used = _by_variable(model, (z * (cones.between @ z)).sum(0)).sum(1)
+    return (block_sums(diagonal, model.blocks)[model.variables] - used) / len(model.sets)
+
+
 def describe(own: Moments, model: Model, cones: Cones, q: Array, canonical: bool = True) -> Transformed:
     """The MCCA of the transformed variables. NaN if one of them has no variance."""
     columns, q = scaled_columns(model), cones.orthonormal(q)
@@ -61,6 +69,9 @@ def describe(own: Moments, model: Model, cones: Cones, q: Array, canonical: bool
     whitener = z @ set_root(cones, z.T @ cones.between @ z) if model.grouped else z
     spectrum, axes = eigenproblem(own.between, take(whitener, place), len(model.sets), model.ndim)
     axes = axes.oriented(active_precision(own.margins, model))
+    directed = (np.array(model.monotone) | (np.bincount(model.variable, model.number) == 1))[copy_variables(model)]
+    rising = cones.spread(cones.standardized(cones.increasing(q) if canonical else q))
+    axes = axes.times(upward(rising.T @ axes.covariances[columns], directed))
     covariances = axes.covariances[columns]
 
     q = _canonical(cones, model, q, covariances) if canonical else q
@@ -74,6 +85,7 @@ def describe(own: Moments, model: Model, cones: Cones, q: Array, canonical: bool
         correlations=standard.T @ cones.covariance @ standard,
         loadings=standard.T @ covariances / own.margins.complete,
         weights=z.T @ (cones.within @ axes.weights[columns]),
+        unused=_unused(own, model, cones, z),
         discrimination=(_by_variable(model, z.T @ covariances) ** 2).sum(1),
     )
     return only_if((z != 0).any(0)[copy_numbers(model) == 0].all(), result)

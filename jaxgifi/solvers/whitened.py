@@ -19,7 +19,7 @@ def set_whitener(own: Moments, model: Model, ridge: Array | None = None) -> Arra
     if ridge is not None:
         shrink = take(xp.where((ridge >= 0) & (ridge <= 1), ridge, np.nan), owners(model.set_blocks, len(scale)))
         within, scale = (1 - shrink)[:, None] * within + xp.diag(shrink), (1 - shrink) * scale + shrink
-    return whiten(within, scale, model.set_blocks)
+    return whiten(within, scale, model.set_blocks, own.margins.error)
 
 
 def first_columns(model: Model, widths: tuple[int, ...]) -> np.ndarray:

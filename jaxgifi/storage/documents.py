@@ -48,7 +48,13 @@ _MEANINGS: dict[type, dict[str, str]] = {
     Result: {"_sets": "sets"},
     Fit: {"_coefficients": "score_coefficients"},
     MCA: {"_plain": "correctable"},
-    CCA: {"_weights": "variate_weights", "_slopes": "regression_on_variates", "_ranks": "ranks", "_ridge": "ridge"},
+    CCA: {
+        "_weights": "variate_weights",
+        "_slopes": "regression_on_variates",
+        "_ranks": "ranks",
+        "_ridge": "ridge",
+        "_varies": "column_varies",
+    },
     Blocked: {"_values": "block_eigenvalues"},
     KPL: {
         "_directions": "directions",
@@ -56,11 +62,11 @@ _MEANINGS: dict[type, dict[str, str]] = {
         "_coefficients": "score_coefficients",
         "_weights": "projected_centroids",
     },
-    Scaled: {"_transformations": "transformations", "_copies": "copies"},
+    Scaled: {"_transformations": "transformations", "_copies": "copies", "_unused": "inertia_left_out"},
     Layout: {"matrices": "sets_are_matrices", "counted": "total_is_known"},
     Basis: {"kind": "basis", "extra": "missing_column"},
 }
-_IN_COLUMNS = ("_encoder", "origin", "knots", "layout", "coding", "bases")
+_IN_COLUMNS = ("_encoder", "origin", "knots", "layout", "coding", "bases", "observed")
 
 
 class NewerFile(Exception):
@@ -91,6 +97,8 @@ def _nothing_left(*documents: dict[str, Any]) -> None:
 def _columns(own: Table | Encoder) -> dict[str, Any]:
     triples = zip(own.coding, own.layout.bases, own.knots)
     variables = [_entries(variable) | _entries(basis) | {"knots": knots} for variable, basis, knots in triples]
+    for j, products in own.observed.items() if isinstance(own, Table) else ():
+        variables[j]["observed_cross_products"] = products
     centring = {"mean": own.mean, "total": to_document(own.total)} if isinstance(own, Encoder) else {}
     return _entries(own.layout) | {"variables": variables, "origin": own.origin} | centring
 
@@ -102,6 +110,10 @@ def _from_columns(entries: dict[str, Any]) -> dict[str, Any]:
         "layout": Layout(tuple(Basis(**_fields(Basis, own)) for own in variables), **_fields(Layout, entries)),
         "knots": tuple(own.pop("knots") for own in variables),
     }
+    observed = {
+        j: own.pop("observed_cross_products") for j, own in enumerate(variables) if "observed_cross_products" in own
+    }
+    fields |= {"observed": observed} if observed else {}
     fields |= {name: entries.pop(name) for name in ("origin", "mean", "total") if name in entries}
     _nothing_left(entries, *variables)
     return fields

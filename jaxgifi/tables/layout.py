@@ -31,6 +31,8 @@ class Basis:
             when the cells are passive, or are JAX arrays in which none is known to be missing.
             For passive numbers it marks the observed cells instead, and is their intercept.
         active: False for a supplementary variable.
+        required: Whether a row that lacks it is left out, as with a response.
+        rounding: For each column of numbers, the rounding unit that it came with, if any was below float64.
     """
 
     kind: Literal["crisp", "spline", "soft", "numeric"]
@@ -38,6 +40,8 @@ class Basis:
     degree: int | None = None
     extra: Literal["none", "shown", "hidden"] = "none"
     active: bool = True
+    required: bool = False
+    rounding: tuple[float, ...] = ()
 
     @property
     def size(self) -> int:
@@ -126,6 +130,16 @@ class Layout:
     def units(self) -> np.ndarray:
         """The columns (size,) that add up, within each variable, to the indicator that it is observed."""
         return self.indicators | (self.extras & self.passive)
+
+    @cached_property
+    def rounding(self) -> np.ndarray:
+        """The rounding unit (size,) that each column came with, and 0 for float64 or better."""
+        return np.array([unit for b in self.bases for unit in b.rounding + (0.0,) * (b.size - len(b.rounding))])
+
+    @cached_property
+    def watched(self) -> tuple[int, ...]:
+        """The supplementary numbers, whose correlations need a table of the rows that have them."""
+        return () if self.matrices else tuple(j for j in self.supplementary if self.bases[j].kind == "numeric")
 
     def columns(self, variables: Iterable[int]) -> np.ndarray:
         """All columns of `variables`."""

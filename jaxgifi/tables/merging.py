@@ -16,11 +16,11 @@ T = TypeVar("T", bound=CrossProducts)
 
 def mapped(table: T, rows: Callable[[Array], Array], **changes: object) -> T:
     """The table of new columns, which `rows` forms as combinations of the rows of a matrix."""
-    moments, shared = (None if m is None else rows(rows(m).T) for m in (table.moments, table.shared))
-    return dataclasses.replace(table, moments=moments, shared=shared, **changes)  # type: ignore[arg-type]
+    moments, shared, observed = jax.tree.map(lambda m: rows(rows(m).T), (table.moments, table.shared, table.observed))
+    return dataclasses.replace(table, moments=moments, shared=shared, observed=observed, **changes)  # type: ignore[arg-type]
 
 
-def _observed(layout: Layout, matrix: Array) -> Array:
+def observed_rows(layout: Layout, matrix: Array) -> Array:
     """For each column, the row of `matrix` for the indicator that its variable is observed."""
     extra = np.array([basis.extra != "none" for basis in layout.bases])[layout.owner, None]
     if not extra.any():
@@ -32,18 +32,21 @@ def _observed(layout: Layout, matrix: Array) -> Array:
 def shifted(table: T, origin: Array) -> T:
     """The same rows with their numbers measured from another origin."""
     move = (table.origin - origin)[:, None]
-    return mapped(table, lambda m: xp.concatenate([m[:-1] + move * _observed(table.layout, m), m[-1:]]), origin=origin)
+    return mapped(
+        table, lambda m: xp.concatenate([m[:-1] + move * observed_rows(table.layout, m), m[-1:]]), origin=origin
+    )
 
 
 def pooled(tables: Sequence[T]) -> T:
     """The sum of tables with one layout, with its numbers measured from their mean."""
     first = tables[0]
     if first.layout.numbers.any() and first.layout.centered:
-        counts = xp.stack([_observed(first.layout, t.moments[:, -1:])[:, 0] + 0 * t.origin for t in tables])
+        counts = xp.stack([observed_rows(first.layout, t.moments[:, -1:])[:, 0] + 0 * t.origin for t in tables])
         origins = xp.stack([t.origin for t in tables])
         anchor = xp.take_along_axis(origins, xp.argmax(counts, axis=0)[None], axis=0)
         excess = (xp.stack([t.moments[:-1, -1] for t in tables]) + counts * (origins - anchor)).sum(0)
         mean = anchor[0] + excess / xp.where(counts.sum(0) > 0, counts.sum(0), 1)
         tables = [shifted(t, xp.where(first.layout.numbers, mean, 0)) for t in tables]
-    moments, shared = jax.tree.map(lambda *parts: sum(parts), *((t.moments, t.shared) for t in tables))
-    return dataclasses.replace(tables[0], moments=moments, shared=shared)
+    parts = ((t.moments, t.shared, t.observed) for t in tables)
+    moments, shared, observed = jax.tree.map(lambda *matrices: sum(matrices), *parts)
+    return dataclasses.replace(tables[0], moments=moments, shared=shared, observed=observed)

@@ -51,16 +51,25 @@ def _sample(rows: Rows, layout: Layout) -> Rows:
     return rows.part(spaced if rows.weights is None else xp.append(spaced, xp.argmax(rows.weights).astype(np.int32)))
 
 
+def _gapped(layout: Layout) -> list[int]:
+    """The supplementary numbers whose rows may differ from all rows."""
+    return [j for j in layout.watched if layout.bases[j].extra != "none"]
+
+
 def _moments(kernel: Callable[..., Array], rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
-    """A chunk's moments (1, K + 1, K + 1). Passive cells add a second matrix, G' M^-1 G."""
-    plain = kernel(rows, origin, knots, layout)
-    if not layout.passive:
-        return plain[None]
-    weights = 1 if rows.weights is None else rows.weights.astype(origin.dtype)
-    shared = rows._replace(weights=weights / observed_share(layout, rows, origin.dtype))
+    """A chunk's moments (1, K + 1, K + 1). Passive cells add G' M^-1 G, and then each of `_gapped` its own."""
+    matrices = [kernel(rows, origin, knots, layout)]
+    weights = np.ones(rows.length, origin.dtype) if rows.weights is None else rows.weights.astype(origin.dtype)
+    if layout.passive:
+        share = observed_share(layout, rows, origin.dtype)
+        matrices.append(kernel(rows._replace(weights=weights / share), origin, knots, layout))
+        weights = weights / share**2
+    for j in _gapped(layout):
+        gap = xp.isnan(rows.numbers[layout.dense.index(j)][:, 0])
+        matrices.append(kernel(rows._replace(weights=xp.where(gap, 0, weights)), origin, knots, layout))
     silent = np.append(layout.extras & layout.indicators, False)
-    both = xp.stack([plain, kernel(shared, origin, knots, layout)])
-    return xp.where(silent[None, :, None] | silent[None, None, :], 0, both)
+    stacked = xp.stack(matrices)
+    return xp.where(silent[None, :, None] | silent[None, None, :], 0, stacked) if layout.passive else stacked
 
 
 def in_chunks(rows: Rows, longest: int) -> Rows:
@@ -85,7 +94,10 @@ def _device_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> 
     def add_chunk(total: Array, chunk: Rows) -> tuple[Array, None]:
         return total + _moments(cross_products, chunk, origin, knots, layout).astype(total.dtype), None
 
-    zero = jnp.zeros((1 + layout.passive, layout.size + 1, layout.size + 1), jnp.int32 if exact else origin.dtype)
+    zero = jnp.zeros(
+        (1 + layout.passive + len(_gapped(layout)), layout.size + 1, layout.size + 1),
+        jnp.int32 if exact else origin.dtype,
+    )
     return lax.scan(add_chunk, zero, in_chunks(rows, longest))[0].astype(origin.dtype)
 
 
@@ -118,7 +130,8 @@ def local_table(rows: Rows, knots: Knots, layout: Layout, dtype: np.dtype) -> Cr
     origin = means(_sample(stop_gradient(rows), layout), layout, dtype)
     moments = _pass(rows._replace(valid=None), origin, knots, layout)
     moments = moments if rows.valid is None else only_if(rows.valid.all(), moments)
-    return CrossProducts(moments[0], moments[1] if layout.passive else None, origin, knots, layout)
+    observed = dict.fromkeys(layout.watched, moments[0]) | dict(zip(_gapped(layout), moments[1 + layout.passive :]))
+    return CrossProducts(moments[0], moments[1] if layout.passive else None, origin, knots, layout, observed=observed)
 
 
 @staged_rows

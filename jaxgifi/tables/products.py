@@ -30,7 +30,7 @@ class ImplicitTable:
         sums = shared = self._times(self._counted, self._weights, False)[:, 0]
         if layout.passive:
             shared = self._times(self._counted, self._weights / self._shares, False)[:, 0]
-        self.margins = margins(sums, sums, self.total, self._shared_total, layout)
+        self.margins = margins(sums, sums, self.total, self._shared_total, layout, jnp.zeros_like(sums))
         self.diagonal = shared / self._shared_total - self.margins.mean**2
 
     def _times(self, vectors: Array, weights: Array, gather: bool = True) -> Array:

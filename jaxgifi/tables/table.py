@@ -1,5 +1,7 @@
 """The table of cross products, through which every method sees the rows."""
 
+import dataclasses
+
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.runtime.placement import pytree, static_field
 from jaxgifi.tables.layout import Layout
@@ -15,3 +17,5 @@ class CrossProducts:
     origin: Array  # (K,): what was subtracted from a column of numbers, its mean unless uncentred
     knots: Knots  # of each variable
     layout: Layout = static_field()
+    # By supplementary number: the products of the rows that have it, with passive cells over their shares squared.
+    observed: dict[int, Array] = dataclasses.field(default_factory=dict, kw_only=True)

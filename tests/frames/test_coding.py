@@ -121,7 +121,7 @@ def test_files_as_people_save_them(tmp_path, reader):
             path, index=False, sep=";" if reader == "semicolons" else ",", encoding="utf-8-sig", lineterminator="\r\n"
         )
     if reader == "semicolons":
-        with pytest.raises(ValueError, match="PID;income;TVnews"):
+        with pytest.raises(ValueError, match="PID;income;TVnews.*sep=';'"):
             jg.mca(pd.read_csv(path, sep="\t"))
         return
     read = {"csv": pd.read_csv, "polars": pl.read_csv, "excel": pd.read_excel, "polars excel": pl.read_excel}[reader]
