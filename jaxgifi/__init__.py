@@ -9,11 +9,14 @@ from types import ModuleType
 from jaxgifi import criteria, datasets, simulate
 from jaxgifi.distributed import sum_over_hosts
 from jaxgifi.frames.levels import Nominal, Numeric, Ordinal, Spline
+from jaxgifi.frames.sampling import Frequency, Sampling
 from jaxgifi.frames.survey_files import read_survey
 from jaxgifi.frames.table import Table
 from jaxgifi.inference.bootstrap import bootstrap
 from jaxgifi.inference.delta import influence, standard_errors
+from jaxgifi.inference.horseshoe import horseshoe
 from jaxgifi.inference.permutation import permutation_test
+from jaxgifi.inference.validation import cross_validate
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.design import additive_design
 from jaxgifi.methods.kpl import kpl, pairwise
@@ -27,9 +30,11 @@ from jaxgifi.storage.files import load, save
 __version__ = "0.1.0"
 
 __all__ = [
+    "Frequency",
     "Nominal",
     "Numeric",
     "Ordinal",
+    "Sampling",
     "Spline",
     "Table",
     "additive_design",
@@ -38,9 +43,11 @@ __all__ = [
     "burt",
     "cca",
     "criteria",
+    "cross_validate",
     "crossprod",
     "datasets",
     "homals",
+    "horseshoe",
     "influence",
     "kpl",
     "lineals",

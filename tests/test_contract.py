@@ -62,7 +62,7 @@ METHODS = {
     "overals": (coded(jg.overals, [[0, 1], [2]], 1, starts=2), scaled),
     "morals": (coded(jg.morals, 2, starts=2), lambda f: (f.r2, f.coefficients)),
     "aspect": (coded(jg.aspect, jg.criteria.correlation_sum(2), starts=1), lambda f: (f.value, f.correlations)),
-    "lineals": (coded(jg.lineals, levels="nominal"), lambda f: (f.value, f.correlations)),
+    "lineals": (coded(jg.lineals, levels="nominal", starts=1), lambda f: (f.value, f.correlations)),
     "optax": (coded(jg.princals, 1, solver=optax.lbfgs(), starts=1, tol=0), scaled),
 }
 

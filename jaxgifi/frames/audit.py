@@ -97,7 +97,7 @@ def check_stream(table: Table, options: Options, length: int) -> None:
 
 def _counts(table: Table) -> list[np.ndarray]:
     """The weight of each variable's categories, scaled up if the weights count less than one case a category."""
-    sums, layout = np.asarray(table.moments[:-1, -1]), table.layout
+    sums, layout = np.asarray(table.moments[:-1, -1] * (table.cases / table.moments[-1, -1])), table.layout
     sums = sums / min(1, sums[sums > 0].min(initial=1) if not layout.dense else 1)
     return [sums[block[0] : block[0] + basis.width] for block, basis in zip(layout.blocks, layout.bases)]
 

@@ -68,12 +68,13 @@ def _indicators(column: Column, labels: tuple[Hashable, ...], unseen: str) -> np
 def _from_frame(frame: Frame, name: Hashable, source: Any, fitted: Variable | None, unseen: str) -> Matrix:
     """Words and categoricals become indicators, named "column=label"."""
     names = columns_of(fitted) if fitted is not None and fitted.source == "frame" else frame.names
+    if fitted is None:
+        check_file(frame)
     if is_pandas(frame.native, "DataFrame") and names == frame.names and not (fitted and fitted.dummies):
         dtypes = frame.native.dtypes.tolist()
         if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(dtypes)):
             return Matrix(frame.native.to_numpy(np.float64), Variable(name, names, source), rounding_of(dtypes))
     if fitted is None:
-        check_file(frame)
         dummies = {own: labels for own in names if (labels := _categories(frame[own])) is not None}
     else:
         dummies = dict(fitted.dummies)

@@ -19,6 +19,8 @@ _LOW = -np.array([*range(1, 10), *_LONG], float)
 def _stand_out(codes: np.ndarray, rest: np.ndarray, cases: float, total: float) -> bool:
     """Whether `codes`, which `cases` of `total` rows have, lie apart from the `rest`. Both run outward."""
     gap, span = abs(codes[0] - rest[-1]), abs(rest[-1] - rest[0])
+    if (np.abs(np.diff(rest)) == gap).all():  # one more step of the scale
+        return False
     if abs(codes).min() > 9:
         return bool(gap > span / 2 or (codes[0] < 0 <= rest.min() and cases > 2))
     if gap < 2 or cases < max(5, total / 200) or (rest % 1).any():  # a count can reach 9 too, but seldom with a leap

@@ -22,6 +22,7 @@ class Encoder(Centring):
     """What a fit keeps in order to code and centre new rows."""
 
     coding: Coding = static_field(default=())
+    effective: Array | None = None  # Kish's number of rows, for a sampling design
 
     def part(self, variables: Sequence[int]) -> "Encoder":
         """The encoder of some of the variables, in the given order."""
@@ -33,6 +34,7 @@ class Encoder(Centring):
             tuple(self.knots[j] for j in variables),
             layout.with_bases(layout.bases[j] for j in variables),
             tuple(self.coding[j] for j in variables),
+            self.effective,
         )
 
 

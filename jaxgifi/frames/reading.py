@@ -12,18 +12,19 @@ from jaxgifi.frames.columns import Column
 from jaxgifi.frames.encoding import UNSEEN, counting_rows, encode, report_unseen, usable
 from jaxgifi.frames.findings import Findings
 from jaxgifi.frames.frame import Frame
-from jaxgifi.frames.learning import Learned, default_level, learn, levels_by_name, numbers_of
+from jaxgifi.frames.learning import Learned, default_level, learn, levels_by_name
 from jaxgifi.frames.levels import Level, Nominal, Numeric, Ordinal, Spline, missing_of
 from jaxgifi.frames.matrices import Matrix, as_coded, blanked, complete_rows, is_sets, named_sets, read_matrices
 from jaxgifi.frames.misreading import check_file
 from jaxgifi.frames.new_rows import Encoder, frame_for
 from jaxgifi.frames.not_rows import check_rows
 from jaxgifi.frames.options import Options
+from jaxgifi.frames.sampling import Sampling, design_columns, parts_of, weighting_of
 from jaxgifi.frames.suspects import check_alignment
 from jaxgifi.frames.table import Table
 from jaxgifi.frames.uniting import united
 from jaxgifi.frames.variables import Coding, Variable
-from jaxgifi.frames.weights import Weights, check_total, read_weights
+from jaxgifi.frames.weights import Weights, check_total, look_sampled, read_weights
 from jaxgifi.linalg.arrays import Array, is_float, xp
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import known, listed
@@ -132,7 +133,7 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None, findings:
         )
     if options.choose(list(named)) != list(named):
         raise ValueError(f"sets must use each of the {len(named)} matrices.")
-    check_alignment([*named.values(), options.sample_weight])
+    check_alignment([*named.values(), *parts_of(options.sample_weight)])
     matrices = read_matrices(data, None if earlier is None else earlier.coding)
     for j, ((values, variable, rounding), level) in enumerate(zip(matrices, levels)):
         codes = missing_of(level)
@@ -152,10 +153,6 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None, findings:
     )
     layout = Layout(bases, options.missing, matrices=True, centered=options.center)
     return Coded(_weighted(rows, weights.values, keep, [weights.valid]), (None,) * len(coding), layout, coding)
-
-
-def _weights(frame: Frame, given: Any) -> Weights:
-    return read_weights(numbers_of(frame[given], None) if isinstance(given, str) else given, frame.length)
 
 
 def _rows_to_keep(cells: Array, names: Sequence[Hashable], options: Options, whole: bool, findings: Findings) -> Array:
@@ -206,7 +203,10 @@ class _Batch(NamedTuple):
             return coded_variable(name, self.sizes[name], level or default)
         column = _codes_as_numbers(self.frame, name, self.sizes[name]) if name in self.sizes else self.frame[name]
         level = level or default_level(column, options.default if active else "supplementary", self.counted)
-        basis, variable, knots = learn(column, level, self.weights.values, self.counted, self.whole)
+        weights = self.weights.values
+        if weights is not None and isinstance(level, Spline) and isinstance(options.sample_weight, Sampling):
+            weights = weights / weights.max()  # `quantiles` scales these up to a mean of 1
+        basis, variable, knots = learn(column, level, weights, self.counted, self.whole)
         return Learned(basis, dataclasses.replace(variable, source="codes") if name in self.sizes else variable, knots)
 
 
@@ -218,11 +218,10 @@ def _counted(keep: Array | None, weights: Array | None) -> Array | None:
 
 
 def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bool, findings: Findings) -> Coded:
-    given = options.sample_weight
-    weights = _weights(frame, given)
+    weights = read_weights(options.sample_weight, frame.length, frame)
     if whole and weights.values is not None:
         check_total(weights.values.max())
-    among = [name for name in frame.names if not (isinstance(given, str) and name == given)]
+    among = [name for name in frame.names if name not in design_columns(options.sample_weight)]
     names, sizes = options.choose(among), _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
     for name, level in levels.items():
@@ -256,19 +255,25 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
     return Coded(_training_rows(frame, rows, layout, coding, weights, keep, batch.counted), all_knots, layout, coding)
 
 
-def read(data: Any, options: Options, findings: Findings, earlier: Table | None = None, whole: bool = True) -> Coded:
-    """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
+def _read_either(data: Any, options: Options, findings: Findings, earlier: Table | None, whole: bool) -> Coded:
     if is_sets(data):
         return _read_matrices(data, options, earlier, findings)
     if not options.center:
         raise ValueError("center=False is for a list of matrices, not for one table of columns.")
     frame = Frame(data)
-    check_alignment([data, options.sample_weight, *(data.values() if isinstance(data, dict) else ())])
+    check_alignment([data, *parts_of(options.sample_weight), *(data.values() if isinstance(data, dict) else ())])
     if earlier is None:
         check_file(frame)
     if whole and options.sizes is None:
         check_rows(frame, options.default == "categories" and options.levels is None)
     return _read_frame(frame, options, earlier, whole, findings)
+
+
+def read(data: Any, options: Options, findings: Findings, earlier: Table | None = None, whole: bool = True) -> Coded:
+    """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
+    coded, given = _read_either(data, options, findings, earlier, whole), options.sample_weight
+    layout = dataclasses.replace(coded.layout, weighting=weighting_of(given), doubtful=look_sampled(given, coded.rows))
+    return coded._replace(layout=layout)
 
 
 def reread(data: Any, encoder: Encoder, sample_weight: Any) -> Rows:
@@ -280,6 +285,6 @@ def reread(data: Any, encoder: Encoder, sample_weight: Any) -> Rows:
             rows, keep = complete_rows(rows)
         return _weighted(rows, read_weights(sample_weight, rows.length).values, keep)
     frame = frame_for(data, coding)
-    rows, weights = encode(frame, layout, coding, encoder.knots), _weights(frame, sample_weight)
+    rows, weights = encode(frame, layout, coding, encoder.knots), read_weights(sample_weight, frame.length, frame)
     keep = counting_rows(gaps(layout, rows), layout)
     return _training_rows(frame, rows, layout, coding, weights, keep, _counted(keep, weights.values))

@@ -1,5 +1,6 @@
 """The table of cross products with its labels."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -91,17 +92,13 @@ class Table(CrossProducts):
         return labelled(*published.from_burt(matrix, sizes))
 
 
+def _fields(table: CrossProducts) -> dict[str, Any]:
+    return {field.name: getattr(table, field.name) for field in dataclasses.fields(CrossProducts)}
+
+
 def labelled(products: CrossProducts, coding: Coding) -> Table:
-    return Table(
-        products.moments,
-        products.shared,
-        products.origin,
-        products.knots,
-        products.layout,
-        coding,
-        observed=products.observed,
-    )
+    return Table(**_fields(products), coding=coding)
 
 
 def unlabelled(table: CrossProducts) -> CrossProducts:
-    return CrossProducts(table.moments, table.shared, table.origin, table.knots, table.layout, observed=table.observed)
+    return CrossProducts(**_fields(table))

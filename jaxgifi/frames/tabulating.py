@@ -1,5 +1,6 @@
 """From rows in memory or in batches to a Table, with the checks that need their sums."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,7 @@ from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.matrices import check_finite, is_sets, named_sets
 from jaxgifi.frames.options import Options
 from jaxgifi.frames.reading import Coded, read
+from jaxgifi.frames.sampling import parts_of
 from jaxgifi.frames.table import Table, labelled
 from jaxgifi.frames.weights import check_total
 from jaxgifi.runtime.failure import listed
@@ -56,13 +58,13 @@ def table_of(coded: Coded, mesh: Any = None) -> Table:
     dtype = float_type(rows, knots)
     table = tabulate(rows, knots, layout, dtype) if mesh is None else tabulate_sharded(rows, knots, layout, mesh)
     check_range(table, coded)
-    return labelled(table, coding)
+    return labelled(dataclasses.replace(table, layout=layout), coding)
 
 
 def _stream(batches: Any, options: Options, mesh: Any, findings: Findings) -> Table:
     from tqdm import tqdm
 
-    if options.sample_weight is not None and not isinstance(options.sample_weight, str):
+    if not all(part is None or isinstance(part, str) for part in parts_of(options.sample_weight)):
         raise TypeError("With batches, sample_weight must be the name of a column.")
     total, names, length, dtype = None, None, 0, None
     with tqdm(unit=" rows", unit_scale=True, delay=2, leave=False) as progress:

@@ -18,7 +18,7 @@ from jaxgifi.tables.table import CrossProducts
 def rearranged(table: CrossProducts, own: Coding, layout: Layout, coding: Coding) -> CrossProducts:
     """A table whose labels are `own`, with other variables and categories, found by label. New categories are empty."""
     if (layout, coding) == (table.layout, own):
-        return table
+        return dataclasses.replace(table, layout=layout)
     position = {variable.name: j for j, variable in enumerate(own)}
     source: list[int] = []
     for basis, variable in zip(layout.bases, coding):
@@ -113,7 +113,7 @@ def add(a: CrossProducts, ours: Coding, b: CrossProducts, others: Coding) -> tup
     if set(names) != set(position):
         raise ValueError(f"The tables have different columns: {listed(set(names) ^ set(position))}.")
     if a.layout.with_bases(()) != b.layout.with_bases(()):
-        raise ValueError("The tables were made in different ways: by another function, missing= or center=.")
+        raise ValueError("The tables were made in different ways: by another function, missing=, center= or Sampling.")
     if not a.layout.counted:
         raise ValueError("Published matrices can only be added if from_matrix was given their total=.")
     a, b = together((a, b))
@@ -123,6 +123,7 @@ def add(a: CrossProducts, ours: Coding, b: CrossProducts, others: Coding) -> tup
         for basis, variable, j in zip(a.layout.bases, ours, theirs)
     ]
     layout, coding = a.layout.with_bases(p[0] for p in pairs), tuple(p[1] for p in pairs)
+    layout = dataclasses.replace(layout, doubtful=a.layout.doubtful or b.layout.doubtful)
     check_width([basis.size for basis in layout.bases], names)
     total = pooled([rearranged(a, ours, layout, coding), rearranged(b, others, layout, coding)])
     for name, own, j in zip(names, a.knots, theirs):

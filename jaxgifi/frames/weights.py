@@ -1,14 +1,19 @@
 """Reading the weights of the rows."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxgifi.frames.columns import unmasked
+from jaxgifi.frames.frame import Frame
+from jaxgifi.frames.learning import numbers_of
+from jaxgifi.frames.sampling import Frequency, Sampling, group_codes, parts_of
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.runtime.failure import known
-from jaxgifi.runtime.placement import on_host
+from jaxgifi.runtime.placement import on_host, traced
+from jaxgifi.tables.rows import Rows
 
 
 def check_total(total: Array) -> None:
@@ -23,9 +28,16 @@ class Weights(NamedTuple):
     valid: Array | None = None
 
 
-def read_weights(weights: Any, length: int) -> Weights:
+def read_weights(sample_weight: Any, length: int, frame: Frame | None = None) -> Weights:
+    """From an array, the name of a column of `frame`, a `Sampling` or a `Frequency`."""
+    weights, *groups = parts_of(sample_weight)
+    for what, given in zip(("strata", "clusters"), groups):
+        if given is not None and not traced(given):
+            group_codes(given, what, frame, length)
     if weights is None:
         return Weights()
+    if frame is not None and isinstance(weights, str):
+        weights = numbers_of(frame[weights], None)
     try:
         weights = weights if isinstance(weights, jax.Array) else np.asarray(unmasked(weights), np.float64)
     except (TypeError, ValueError) as error:
@@ -37,3 +49,22 @@ def read_weights(weights: Any, length: int) -> Weights:
         row = int(xp.argmin(valid))
         raise ValueError(f"sample_weight is {weights[row]} in row {row}. Weights must be finite and not negative.")
     return Weights(weights, None if on_host(weights) else valid)
+
+
+def _is_cross_table(rows: Rows) -> bool:
+    """Whether the rows are the cells of a table, as counts are: most combinations of values, each equally often."""
+    columns = [*rows.codes, *(column for x in rows.numbers for column in x.T[:20])]
+    if math.prod(len(np.unique(column)) for column in columns[:20]) > 2 * rows.length:
+        return False
+    return bool(np.ptp(np.unique(np.stack(columns), axis=1, return_counts=True)[1]) == 0)
+
+
+def look_sampled(sample_weight: Any, rows: Rows) -> bool:
+    """Whether bare weights look like sampling weights: fractions, or many rows with hardly a small count."""
+    if isinstance(sample_weight, Sampling | Frequency | None) or not on_host(rows) or rows.weights is None:
+        return False
+    weights = np.asarray(rows.weights[:: max(1, rows.length >> 14)], float)
+    if (weights % 1).any():
+        return True
+    small = np.mean(weights[weights > 0] <= 5) if weights.any() else 1
+    return rows.length > 32 and bool(small < 0.05) and not _is_cross_table(rows)

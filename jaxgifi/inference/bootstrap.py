@@ -1,26 +1,25 @@
 """The bootstrap. A replicate is the table of the same rows with other weights."""
 
-import warnings
+from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.table import unlabelled
-from jaxgifi.inference.refit import Method, called, refit, table_like
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.inference import alignment, intervals
+from jaxgifi.inference.refit import Method, Refit, called, refit
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.spectral import polar
+from jaxgifi.results.cca import CCA
 from jaxgifi.results.display import Printed, Summary, by_dimension
-from jaxgifi.results.interface import encoder_of, score_coefficients, statistics, tables_of
+from jaxgifi.results.interface import encoder_of, score_coefficients, statistics
+from jaxgifi.results.scaling import Scaled
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import listed, warn
 from jaxgifi.runtime.placement import pytree, to_host
-from jaxgifi.runtime.replication import keys_of, replicate
-from jaxgifi.runtime.staging import compiled
-from jaxgifi.runtime.user_functions import Keyed
-from jaxgifi.tables.moments import moments
-from jaxgifi.tables.rows import Rows
+from jaxgifi.runtime.replication import generators, replicate
+
+_OFTEN = 0.1  # the share of replicates with swapped axes that draws a warning
 
 
 @pytree
@@ -31,78 +30,151 @@ class Bootstrap(Printed):
         fit: The method on the data itself.
         replicates: By name, such as "eigenvalues" or "quantifications", the fit's arrays in every
             replicate, along a first axis. NaN marks a replicate that failed or a category that it lacks.
+        failed: How many replicates did not converge, or could not be fitted.
+        lost: How many lacked a category.
+        swapped: How many had their axes in another order than the fit.
     """
 
     fit: Any
     replicates: dict[str, np.ndarray]
+    failed: np.ndarray | None = None
+    lost: np.ndarray | None = None
+    swapped: np.ndarray | None = None
+    _unclear: np.ndarray | None = None
 
     @property
     def standard_errors(self) -> dict[str, np.ndarray]:
         """By name, the standard deviation over the replicates."""
-        return {
-            name: np.ma.filled(np.ma.masked_invalid(values).std(0, ddof=1), np.nan)
-            for name, values in self.replicates.items()
-        }
+        return {name: self._standard_error(name) for name in self.replicates}
+
+    def _standard_error(self, name: str) -> np.ndarray:
+        return np.ma.filled(np.ma.masked_invalid(self.replicates[name]).std(0, ddof=1), np.nan)
+
+    def _limits(self, name: str, level: float, method: str) -> tuple[np.ndarray, np.ndarray]:
+        if name not in self.replicates:
+            raise ValueError(f"There are no replicates of {name!r}. Choose from {listed(self.replicates, 20)}.")
+        if not 0 < level < 1 or method not in intervals.METHODS:
+            raise ValueError(
+                f"level must be between 0 and 1, and method one of {listed(intervals.METHODS)}, not {level} and "
+                f"{method!r}."
+            )
+        return intervals.limits(self.replicates[name], np.asarray(statistics(self.fit)[name]), level, method)
+
+    def _doubt(self) -> str:
+        if self._unclear is None or not self._unclear.any():
+            return ""
+        test = "fit.tests() or permutation_test" if isinstance(self.fit, CCA) else "permutation_test"
+        return (
+            f"Dimension {listed(int(s) + 1 for s in np.flatnonzero(self._unclear))} cannot be told from a neighbour, "
+            "or "
+            f"from nothing. No interval is right for a tied or zero eigenvalue, so use {test} to see if it is real."
+        )
 
     def interval(
         self, name: str = "eigenvalues", level: float = 0.95, method: str = "corrected"
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The lower and upper confidence limits of one array.
+        """The lower and upper confidence limits of one array. It warns if a dimension is tied or zero.
 
-        "percentile" takes quantiles of the replicates. "corrected" moves them back by twice the bias,
-        once for the replicates and once for the fit, which matters because leading eigenvalues are biased
-        upward. Its limits can pass the ends of a statistic's range.
+        Args:
+            name: One of `replicates`.
+            level: The share of samples in which the limits should hold the true value.
+            method: "percentile" takes quantiles of the replicates. "corrected" moves them back by twice the bias,
+                once for the replicates and once for the fit. Its limits can pass the ends of a statistic's range.
         """
-        if name not in self.replicates:
-            raise ValueError(f"There are no replicates of {name!r}. Choose from {listed(self.replicates, 20)}.")
-        if not 0 < level < 1 or method not in ("corrected", "percentile"):
-            raise ValueError(
-                f"level must be between 0 and 1, and method 'corrected' or 'percentile', not {level} and {method!r}."
-            )
-        values, tails = self.replicates[name], [(1 - level) / 2, (1 + level) / 2]
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # an entry that is always NaN stays so
-            low, high = np.nanquantile(values, tails, axis=0)
-            bias = np.nanmean(values, axis=0) - np.asarray(statistics(self.fit)[name])
-        return (low - 2 * bias, high - 2 * bias) if method == "corrected" else (low, high)
+        limits = self._limits(name, level, method)
+        if doubt := self._doubt():
+            warn(doubt)
+        return limits
+
+    def to_frame(self, name: str = "eigenvalues", level: float = 0.95) -> Any:
+        """One array as a labelled pandas DataFrame, with a row for each entry: its estimate, error and limits."""
+        import pandas as pd
+
+        columns = statistics(self.fit).get(name), *self._limits(name, level, intervals.METHODS[0])
+        names = ["estimate", "standard_error", f"{50 - 50 * level:g}%", f"{50 + 50 * level:g}%"]
+        arrays = dict(zip(names, map(np.asarray, (columns[0], self._standard_error(name), *columns[1:]))))
+        if arrays["estimate"].ndim < 2 and name != "coefficients":
+            table = by_dimension({key: np.atleast_1d(array) for key, array in arrays.items()})
+            return table if arrays["estimate"].ndim else table.set_axis([name])
+        labels = self.fit.to_frame(name)
+        stacked = {key: array.reshape(labels.shape) for key, array in arrays.items()}
+        parts = [
+            pd.DataFrame({key: x[:, s] for key, x in stacked.items()}, labels.index) for s in range(labels.shape[1])
+        ]
+        return parts[0] if name == "coefficients" else pd.concat(parts, keys=labels.columns, names=["dimension"])
 
     def summary(self) -> Summary:
-        """The eigenvalues with their standard errors and 95% intervals."""
-        name = "eigenvalues" if "eigenvalues" in self.replicates else "spectrum"
-        columns = getattr(self.fit, name), self.standard_errors[name], *self.interval(name)
-        table = by_dimension(dict(zip(["estimate", "standard_error", "2.5%", "97.5%"], columns)))
-        return Summary(f"Bootstrap: {len(self.replicates[name])} replicates", {"Eigenvalues": table})
+        """The eigenvalues with their standard errors and 95% intervals, and what went wrong in how many replicates."""
+        name = next(name for name in ("eigenvalues", "criterion", "spectrum") if name in self.replicates)
+        counts = {"did not converge": self.failed, "lost a category": self.lost, "swapped axes": self.swapped}
+        facts = [
+            f"{len(self.replicates[name])} replicates",
+            *(f"{n} {what}" for what, n in counts.items() if n is not None),
+        ]
+        return Summary(f"Bootstrap: {', '.join(facts)}", {name.capitalize(): self.to_frame(name)}, self._doubt())
 
 
-@compiled
-def _replicates(
-    key: Array, numbers: Array, encoder: Encoder, rows: Rows, scores: Any, method: Keyed[Method], cases: bool
-) -> Any:
-    """Each replicate's statistics, the covariances of the fit's scores with its own, its means and its success."""
-    weights, n = jnp.asarray(rows.weights), rows.length
-
-    def one(key: jax.Array) -> tuple[dict[str, Array], Any, Array, Any]:
-        if cases:
-            drawn = jax.random.multinomial(key, weights.sum(), weights / weights.sum(), dtype=weights.dtype)
-        else:
-            drawn = jnp.zeros_like(weights).at[jax.random.randint(key, (n,), 0, n, jnp.int32)].add(1) * weights
-        table = table_like(encoder, rows._replace(weights=drawn))
-        own = called(method.value, table)
-        congruence = None if scores is None else scores.T @ moments(unlabelled(table)).between @ score_coefficients(own)
-        return statistics(own), congruence, encoder_of(own).mean, getattr(own, "converged", True)
-
-    return jax.vmap(one)(keys_of(key, numbers))
+def _leading(fit: Any) -> Array:
+    """The eigenvalues of the fit's dimensions and of the next. Past a whole spectrum comes what noise would have."""
+    values = getattr(fit, "eigenvalues", np.zeros(0))
+    if isinstance(fit, CCA):
+        return xp.maximum(fit.spectrum[: len(values) + 1], 0.5)
+    spectrum = xp.pad(
+        getattr(fit, "spectrum", values), (0, 1), constant_values=0 if hasattr(fit, "spectrum") else np.nan
+    )
+    return spectrum[: len(values) + 1]
 
 
-def _aligned(found: dict[str, np.ndarray], fit: Any, congruence: np.ndarray) -> dict[str, np.ndarray]:
-    """The replicates with their axes put in the order and direction of the fit's. Eigenvalues keep their rank."""
-    from scipy.optimize import linear_sum_assignment
+def _report(fit: Any) -> dict[str, Any]:
+    converged = xp.asarray(getattr(fit, "converged", True)) & xp.isfinite(
+        _leading(fit)[0] if hasattr(fit, "eigenvalues") else 0.0
+    )
+    found = {"statistics": statistics(fit), "coefficients": score_coefficients(fit), "mean": encoder_of(fit).mean}
+    return found | {"leading": _leading(fit), "converged": converged}
 
-    congruence = np.nan_to_num(congruence)
-    order = np.array([linear_sum_assignment(np.abs(c), maximize=True)[1] for c in congruence])
-    signs = np.where(np.take_along_axis(congruence, order[:, :, None], 2) < 0, -1, 1).mT
-    for name in found.keys() & tables_of(fit).keys():
-        found[name] = np.take_along_axis(found[name], order[:, None, :], 2) * (signs if tables_of(fit)[name] else 1)
-    return found
+
+def _replicate(method: Method, given: Any) -> dict[str, Any]:
+    return _report(called(method, given))
+
+
+def _drawer(again: Refit) -> Callable[[np.random.Generator], np.ndarray]:
+    """The function that draws one replicate's weights (n,)."""
+    weights, n, design = again.weights.astype(float), again.rows.length, again.design()
+    if design is not None:  # after Rao and Wu: one cluster fewer than the stratum has, weighted up
+        sizes = design.sizes
+        later = np.flatnonzero(np.diff(design.stratum, prepend=-1) == 0)
+        first, factor = np.searchsorted(design.stratum, design.stratum)[later], (sizes / (sizes - 1))[design.cluster]
+        return lambda rng: (
+            np.bincount(first + rng.integers(sizes[later]), minlength=len(sizes))[design.cluster] * factor * weights
+        )
+    if (weights == 1).all():
+        return lambda rng: np.bincount(rng.integers(n, size=n), minlength=n).astype(np.uint16)
+    if again.frequencies:
+        return lambda rng: rng.multinomial(max(1, round(weights.sum())), weights / weights.sum()).astype(np.uint64)
+    return lambda rng: np.bincount(rng.integers(n, size=n), minlength=n) * weights
+
+
+def _align(found: dict[str, Any], again: Refit, align: str) -> np.ndarray:
+    """Align the replicates in place, and say in which (replicates,) the axes had another order."""
+    fit, replicates = again.fit, found["statistics"]
+    if isinstance(fit, Scaled):
+        alignment.turn_transformations(replicates, fit)
+    if (covariances := alignment.score_covariances(again)) is None:
+        return np.zeros(len(found["mean"]), bool)
+    congruence = np.nan_to_num(covariances.T @ found["coefficients"])
+    matched = alignment.matching(congruence)
+    alignment.turn_axes(replicates, fit, matched, matched if align == "order" else polar(congruence).mT)
+    return (np.diagonal(matched, axis1=1, axis2=2) == 0).any(1)
+
+
+def _blank_lost_categories(found: dict[str, Any], encoder: Encoder) -> np.ndarray:
+    """Make them NaN in place, and say which replicates (replicates,) have any."""
+    layout = encoder.layout
+    lost = (found["mean"] == 0) & layout.indicators & (np.asarray(encoder.mean) > 0)
+    for name in found["statistics"].keys() & {"quantifications", "transformations", "supplementary"}:
+        rows = layout.shown(layout.supplementary if name == "supplementary" else layout.active)
+        found["statistics"][name][lost[:, rows]] = np.nan
+    return np.asarray(lost.any(1))
 
 
 def bootstrap(
@@ -112,46 +184,64 @@ def bootstrap(
     key: Any,
     replicates: int = 1000,
     sample_weight: Any = None,
+    align: str = "order",
     chunk_size: int | None = None,
     progress: bool = True,
 ) -> Bootstrap:
-    """Standard errors and intervals for any method, by resampling rows. Categories and knots stay those of the fit.
+    """Standard errors and confidence intervals for any method, by resampling the rows.
+
+    The rows are coded once, so categories and knots stay those of the fit. A replicate gives them other weights.
 
     Args:
         method: A method such as `jg.mca`, or `functools.partial(jg.princals, ndim=3)`. It is called
             on the data once, and on a Table for the replicates.
         data: What the method takes, in memory. For `cca` it is the list [x, y].
-        key: A JAX random key.
+        key: A JAX random key, or a whole number.
         replicates: How many to draw.
-        sample_weight: Whole weights count cases, and cases are drawn. With any others, rows are drawn.
+        sample_weight: With a `Sampling`, clusters are drawn within strata. With a `Frequency` or whole weights, cases
+            are drawn. With any other weights, rows are.
+        align: "order" gives each replicate's axes the order and signs of the fit's. "procrustes" rotates them to
+            the fit's, which suits dimensions of nearly equal strength: the errors then describe the map as a whole.
+            Either way, a transformation with no order gets the sign of the fit's.
         chunk_size, progress: As in `simulate.study`.
 
+    Returns:
+        A `Bootstrap`.
+
     Example:
-        >>> boot = jg.bootstrap(jg.mca, survey, key=jax.random.key(0), replicates=100)
-        >>> boot.standard_errors["eigenvalues"].round(1)
-        array([0., 0.])
+        >>> boot = jg.bootstrap(jg.mca, survey, key=0, replicates=100)
+        >>> boot.standard_errors["eigenvalues"].round(2)
+        array([0.01, 0.01])
+
+    References:
+        Efron and Tibshirani (1993), An Introduction to the Bootstrap. Linting and others (2007), Stability of
+        nonlinear principal components analysis.
     """
-    again = refit(method, data, sample_weight)
-    fit, layout = again.fit, encoder_of(again.fit).layout
-    if chunk_size is None:
-        chunk_size = max(1, min(128, 2**24 // (again.rows.length * len(layout.bases) + 16 * layout.size**2)))
-    rows, cases = again.rows._replace(weights=again.weights), again.frequencies and bool((again.weights > 1).any())
-    count, estimates = whole(replicates, "replicates", 2), statistics(fit)
+    if align not in ("order", "procrustes"):
+        raise ValueError(f"align must be 'order' or 'procrustes', not {align!r}.")
+    count, again = whole(replicates, "replicates", 2), refit(method, data, sample_weight)
+    draw, example = _drawer(again), to_host(_report(again.fit))
 
     def run_chunk(key: Array, numbers: Array) -> Any:
-        return _replicates(key, numbers, encoder_of(fit), rows, score_coefficients(fit), again.method, cases)
+        return again.each(
+            _replicate, again.reweighted(np.stack([draw(rng) for rng in generators(key, numbers)])), example
+        )
 
     with again.precision():
-        found, congruence, mean, converged = replicate(run_chunk, key, count, chunk_size, progress)
-    # A traced fit can have more entries than a concrete one, whose shapes follow its ranks.
-    found = {name: values[:, *map(slice, np.shape(estimates[name]))] for name, values in found.items()}
-    found = found if congruence is None else _aligned(found, fit, congruence)
-    for name, variables in (("quantifications", layout.active), ("supplementary", layout.supplementary)):
-        if name in found:
-            found[name][((mean == 0) & layout.indicators)[:, layout.shown(variables)]] = np.nan
-    if failed := int((~converged).sum()):
+        found = replicate(run_chunk, key, count, again.chunk_size(chunk_size), progress)
+    swapped = _align(found, again, align).sum()
+    failed, lost = (found["converged"] != 1).sum(), _blank_lost_categories(found, again.encoder).sum()
+    if failed:
         warn(
-            f"{failed} of {replicates} replicates did not converge or had a constant column. "
-            "Raise max_iter, or merge rare categories."
+            f"{failed} of {count} replicates did not converge or could not be fitted. Raise max_iter, or merge rare "
+            "categories."
         )
-    return Bootstrap(fit, to_host(dict(found)))
+    if lost > count / 100:
+        warn(f"{lost} of {count} replicates lost a category, whose errors come from the others. Merge rare categories.")
+    if swapped > _OFTEN * count and align == "order":
+        warn(
+            f"Axes swap in {swapped} of {count} replicates, so their dimensions are nearly tied and the errors of each "
+            "alone say little. Pass align='procrustes' for the errors of the map as a whole, or keep fewer dimensions."
+        )
+    unclear = intervals.unclear(example["leading"], found["leading"])
+    return Bootstrap(again.fit, found["statistics"], failed, lost, swapped, unclear)

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgifi.inference.refit import Method, Refit, refit
+from jaxgifi.frames.sampling import Design
+from jaxgifi.inference.refit import Method, Refit, called, refit
 from jaxgifi.linalg.arrays import Array
-from jaxgifi.results.interface import array_of, encoder_of, statistics, tables_of
+from jaxgifi.results.interface import array_of, statistics, tables_of
 from jaxgifi.runtime.failure import listed
 
 Statistic = str | Callable[[Any], Array]
@@ -29,12 +30,14 @@ def _derivatives(again: Refit, statistic: Statistic, summarize: Callable[[Array]
 
     @jax.jit
     def gradients(weights: Array) -> Array:
-        value, pull = jax.vjp(lambda weights: of(again.with_weights(weights)), weights)
+        value, pull = jax.vjp(
+            lambda weights: of(called(again.method.value, again.given(again.rows._replace(weights=weights)))), weights
+        )
 
         def of_entry(entry: Array) -> Array:
             return summarize(pull(jax.nn.one_hot(entry, value.size, dtype=value.dtype).reshape(value.shape))[0])
 
-        batch = max(1, min(value.size, 2**24 // (len(weights) + 16 * encoder_of(again.fit).layout.size ** 2)))
+        batch = max(1, min(value.size, 2**24 // (len(weights) + 16 * again.encoder.layout.size**2)))
         result = lax.map(of_entry, jnp.arange(-(-value.size // batch) * batch), batch_size=batch)[: value.size]
         return result.reshape(*value.shape, *result.shape[1:])
 
@@ -57,11 +60,18 @@ def influence(
         >>> jg.influence(jg.mca, survey).shape
         (944, 2)
     """
-    again = refit(method, data, sample_weight)
+    again = refit(method, data, sample_weight, doubt=False)
     counted = np.moveaxis(_derivatives(again, statistic, lambda gradient: gradient), -1, 0)
     result = np.zeros((again.length, *counted.shape[1:]), counted.dtype)
     result[again.positions] = counted
     return result
+
+
+def _design_error(influence: Array, design: Design) -> Array:
+    totals = jax.ops.segment_sum(influence, design.cluster, len(design.stratum))
+    sizes = design.sizes.astype(totals.dtype)
+    means = jax.ops.segment_sum(totals, design.stratum, int(design.stratum.max()) + 1)[design.stratum] / sizes
+    return jnp.sqrt((sizes / (sizes - 1) * (totals - means) ** 2).sum())
 
 
 def standard_errors(
@@ -69,12 +79,15 @@ def standard_errors(
 ) -> np.ndarray:
     """Delta-method standard errors of a statistic, with no resampling. It takes the arguments of `influence`.
 
-    They hold in large samples, for dimensions whose eigenvalues are well apart.
+    They hold in large samples, for dimensions whose eigenvalues are well apart. With a `Sampling`, the rows' influence
+    is summed within clusters, and its variance is taken within strata.
 
     Example:
         >>> jg.standard_errors(jg.mca, survey).round(2)
         array([0.01, 0.01])
     """
     again = refit(method, data, sample_weight)
+    if (design := again.design()) is not None:
+        return _derivatives(again, statistic, lambda gradient: _design_error(again.weights * gradient, design))
     weights = again.weights if again.frequencies else again.weights**2
     return _derivatives(again, statistic, lambda gradient: jnp.sqrt((weights * gradient**2).sum()))

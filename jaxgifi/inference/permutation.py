@@ -1,29 +1,33 @@
 """Permutation tests of the dimensions of a fit."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.table import unlabelled
-from jaxgifi.inference.refit import Method, called, refit, table_like
+from jaxgifi.frames.frame import Frame
+from jaxgifi.frames.matrices import is_sets
+from jaxgifi.frames.table import Table, labelled, unlabelled
+from jaxgifi.frames.variables import Variable
+from jaxgifi.inference.refit import Method, Refit, called, refit
+from jaxgifi.inference.shuffling import shuffler
 from jaxgifi.linalg.arrays import Array
-from jaxgifi.linalg.blocks import Blocks, owners
-from jaxgifi.methods.problem import model_of
+from jaxgifi.methods.problem import watching
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.display import Printed, Summary, by_dimension
-from jaxgifi.results.interface import encoder_of, has_ridge, sets_of, variate_weights
+from jaxgifi.results.interface import (
+    needs_rows,
+    ridge_of,
+    set_coefficients,
+)
 from jaxgifi.runtime.arguments import whole
+from jaxgifi.runtime.failure import quietly
 from jaxgifi.runtime.placement import pytree
-from jaxgifi.runtime.replication import keys_of, replicate
-from jaxgifi.runtime.staging import compiled
-from jaxgifi.runtime.user_functions import Keyed
-from jaxgifi.solvers.cca import residual_correlations
-from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.moments import moments
-from jaxgifi.tables.rows import Rows
+from jaxgifi.runtime.replication import generators, replicate
+from jaxgifi.solvers.cca import residual_criteria
+from jaxgifi.solvers.model import Model
+from jaxgifi.tables.moments import adjusted, moments
 
 
 @pytree
@@ -31,7 +35,8 @@ class PermutationTest(Printed):
     """The result of `permutation_test`.
 
     Attributes:
-        observed: (ndim,), the fit's eigenvalues, or the correlations of a CCA with no ridge.
+        observed: (ndim,), the fit's eigenvalues or criterion. For `cca` they are the correlations, and with a ridge the
+            covariances that it maximises.
         null: (permutations, ndim), what each was compared with.
         p_values: (ndim,), for the hypothesis that only the earlier dimensions are real. They never decrease.
     """
@@ -40,37 +45,54 @@ class PermutationTest(Printed):
     null: np.ndarray
     p_values: np.ndarray
 
+    def to_frame(self) -> Any:
+        """The observed values and their p-values, as a pandas DataFrame."""
+        return by_dimension({"observed": self.observed, "p_value": self.p_values})
+
     def summary(self) -> Summary:
-        table = by_dimension({"observed": self.observed, "p_value": self.p_values})
-        return Summary(f"Permutation test: {len(self.null)} permutations", {"Dimensions": table})
+        return Summary(f"Permutation test: {len(self.null)} permutations", {"Dimensions": self.to_frame()})
 
 
-def _shuffled(key: Array, rows: Rows, layout: Layout, sets: Blocks) -> Rows:
-    """The rows with each set but the first in an order of its own."""
-    orders = jax.vmap(lambda key: jax.random.permutation(key, rows.length))(jax.random.split(key, len(sets) - 1))
-    stay = jnp.arange(rows.length, dtype=orders.dtype)[None]
-    orders = jnp.concatenate([stay, orders, stay])[owners(sets, len(layout.bases))]
-    codes = jnp.take_along_axis(jnp.asarray(rows.codes), orders[np.array(layout.crisp, int)], axis=1)
-    return Rows(codes, tuple(jnp.asarray(x)[orders[j]] for j, x in zip(layout.dense, rows.numbers)))
+def _strengths(fit: Any) -> Array:
+    return next(getattr(fit, name) for name in ("criterion", "eigenvalues", "spectrum") if hasattr(fit, name))
 
 
-def _eigenvalues(fit: Any) -> Any:
-    return fit.eigenvalues if hasattr(fit, "eigenvalues") else fit.spectrum
+def _largest(method: Method, given: Any) -> Array:
+    return _strengths(called(method, given)).max(keepdims=True)
 
 
-@compiled
-def _null(
-    key: Array, numbers: Array, encoder: Encoder, rows: Rows, weights: Array | None, method: Keyed[Method], sets: Blocks
-) -> Array:
-    """For each shuffle its first eigenvalue or, given the `weights` of a CCA, its residual correlations."""
+def _residual(_: Method, table: Table, model: Model, ridge: Array, weights: Array) -> Array:
+    return residual_criteria(adjusted(moments(unlabelled(table)), table.layout)[0], model, ridge, weights)
 
-    def one(key: Array) -> Array:
-        table = table_like(encoder, _shuffled(key, rows, encoder.layout, sets))
-        if weights is not None:
-            return residual_correlations(moments(unlabelled(table)), model_of(table.layout, sets, 0), weights)
-        return _eigenvalues(called(method.value, table)).max(keepdims=True)
 
-    return jax.vmap(one)(keys_of(key, numbers))
+def _in_row_space(again: Refit) -> Refit:
+    """Wide sets on their own axes, which no shuffle changes, so that they are found once."""
+    problem = again.problem
+    if problem is None or problem.space is None or needs_rows(again.fit):
+        return again
+    layout = problem.table.layout
+    coding = tuple(
+        Variable(v.name, tuple(range(basis.width)), "matrix") for v, basis in zip(problem.coding, layout.bases)
+    )
+    with quietly(), watching() as posed:
+        fit = again.method.value(labelled(problem.table, coding))
+    return again._replace(
+        fit=fit, rows=problem.space.rows._replace(valid=None).part(again.positions), problem=posed[-1]
+    )
+
+
+def _names(method: Method) -> list[str]:
+    """The text in a method's keywords, which holds any columns that they name."""
+    return [leaf for leaf in jax.tree.leaves(getattr(method, "keywords", {})) if isinstance(leaf, str)]
+
+
+def _without(data: Any, name: Any) -> Any:
+    """The data without the column of blocks, which is no variable."""
+    if not isinstance(name, str) or is_sets(data):
+        return data
+    frame = Frame(data)
+    frame.place(name)
+    return {own: frame.raw(own) for own in frame.names if own != name}
 
 
 def permutation_test(
@@ -79,38 +101,50 @@ def permutation_test(
     *,
     key: Any,
     permutations: int = 999,
+    blocks: Any = None,
     chunk_size: int | None = None,
     progress: bool = True,
 ) -> PermutationTest:
-    """Test each dimension by shuffling the rows of the sets against each other.
+    """A p-value for each dimension, by shuffling the rows of the sets against each other.
 
     Comparing eigenvalue s with eigenvalue s of shuffled data rejects far too often past the first.
     So for `cca`, the earlier variates are removed and correlation s is compared with the largest that
     is left. For other methods, eigenvalue s is compared with the first of the shuffled data, which
-    is exact for the first dimension and conservative after it.
+    is exact for the first dimension and conservative after it. With covariates, the residuals are shuffled.
 
     Args:
         method, data, key, chunk_size, progress: As in `bootstrap`. Rows cannot be weighted.
-        permutations: How many shuffles to draw.
+        permutations: How many shuffles to draw. The smallest p-value is 1 / (permutations + 1).
+        blocks: A label for each row, such as its site or batch, or the name of a column. Rows are shuffled within
+            these groups, so what the groups explain does not count as association.
+
+    Returns:
+        A `PermutationTest`.
 
     Example:
-        >>> jg.permutation_test(jg.mca, survey, key=jax.random.key(0), permutations=99).p_values
+        >>> jg.permutation_test(jg.mca, survey, key=0, permutations=99).p_values
         array([0.01, 0.01])
+
+    References:
+        Winkler and others (2020), Permutation inference for canonical correlation analysis.
     """
-    again = refit(method, data, None)
-    fit, layout = again.fit, encoder_of(again.fit).layout
-    deflate = isinstance(fit, CCA) and not has_ridge(fit)
-    if chunk_size is None:
-        chunk_size = max(1, min(128, 2**23 // (again.rows.length * layout.size + 16 * layout.size**2)))
+    count, named = whole(permutations, "permutations"), _names(method)
+    again = refit(method, data if isinstance(blocks, str) and blocks in named else _without(data, blocks), None)
+    again = _in_row_space(again)._replace(data=data)
+    fit, shuffled = again.fit, shuffler(again, blocks)
+    function: Callable[..., Array] = _largest
+    shared: tuple[Any, ...] = ()
+    observed = np.asarray(_strengths(fit))
+    if isinstance(fit, CCA) and again.problem is not None and again.tabled:
+        function, shared = _residual, (again.problem.model(), ridge_of(fit), set_coefficients(fit))
+        observed = np.asarray(residual_criteria(again.problem.moments, *shared))
+    example = observed[: None if shared else 1]
 
-    weights = variate_weights(fit) if deflate else None
-
-    def run_chunk(key: Array, numbers: Array) -> Array:
-        return _null(key, numbers, encoder_of(fit), again.rows, weights, again.method, sets_of(fit))
+    def run_chunk(key: Array, numbers: Array) -> Any:
+        return again.each(function, [shuffled(rng) for rng in generators(key, numbers)], example, *shared)
 
     with again.precision():
-        null = replicate(run_chunk, key, whole(permutations, "permutations"), chunk_size, progress)
-    observed = np.asarray(fit.correlations if deflate else _eigenvalues(fit))
-    null = np.broadcast_to(null, (permutations, len(observed))).copy()
-    reached = ~(null < observed - np.finfo(null.dtype).eps ** 0.75)  # a tie, or a failed fit, counts against
-    return PermutationTest(observed, null, np.maximum.accumulate((1 + reached.sum(0)) / (1 + permutations)))
+        null = replicate(run_chunk, key, count, again.chunk_size(chunk_size), progress)
+    null = np.broadcast_to(null, (count, len(observed))).copy()
+    reached = ~(null < observed * (1 - np.finfo(null.dtype).eps ** 0.75))  # a tie, or a failed fit, counts against
+    return PermutationTest(observed, null, np.maximum.accumulate((1 + reached.sum(0)) / (1 + count)))

@@ -8,8 +8,7 @@ from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import owners
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.methods.problem import Problem
-from jaxgifi.runtime.failure import listed, warn
-from jaxgifi.runtime.placement import traced
+from jaxgifi.runtime.failure import check, listed, warn
 
 
 def _names(problem: Problem) -> list[Hashable]:
@@ -40,7 +39,7 @@ def _if_nearly_collinear(problem: Problem, columns: np.ndarray, correlations: np
     values, vectors = np.linalg.eigh(correlations)
     unit = epsilon(problem.table.moments) * values[-1]
     lost = vectors[:, values <= 16 * len(values) ** 0.5 * unit]
-    if not lost.size or len(columns) >= problem.table.moments[-1, -1] - 1:
+    if not lost.size or len(columns) >= problem.table.cases - 1:
         return False
     noise = np.linalg.norm(error) + 1e-14
     if (x := _sample(problem, columns)) is None:
@@ -74,10 +73,11 @@ def _repeated_in_rows(problem: Problem) -> list[tuple[Hashable, Hashable]]:
     return found
 
 
+@check
 def check_collinearity(problem: Problem, ridge: Array | None = None) -> None:
     """Warn of a column that is in two sets, and of a real direction that falls under the rank cut-off."""
     layout, own = problem.table.layout, problem.moments
-    if traced(own, ridge) or not layout.numbers.any():
+    if not layout.numbers.any():
         return
     covariance = np.asarray(own.covariance, float)
     unit = np.where(layout.numbers, inverse_sqrt(np.diag(covariance)), 0)
@@ -93,7 +93,7 @@ def check_collinearity(problem: Problem, ridge: Array | None = None) -> None:
         if problem.space
         else [(_names(problem)[a], _names(problem)[b]) for a, b in np.argwhere(twins)[:8]]
     )
-    if pairs and (problem.table.moments[-1, -1] > 8 or not layout.counted):
+    if pairs and (problem.table.cases > 8 or not layout.counted):
         warn(
             "The same numbers stand in two sets, which forces a correlation of 1: "
             f"{listed(a if a == b else (a, b) for a, b in pairs)}. "

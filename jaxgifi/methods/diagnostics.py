@@ -37,7 +37,7 @@ def if_empty(eigenvalues: Array) -> None:
 @check
 def if_forced(table: CrossProducts, largest: Array, ranks: Array, ridge: Array) -> None:
     """Warn if the sets have so many columns that a perfect fit says nothing."""
-    total = table.moments[-1, -1]
+    total = table.cases
     if table.layout.counted and xp.abs(1 - largest) < _slack(largest) and ranks > total - 1:
         advice = "Shrink every wide set more" if ridge.any() else "Pass ridge= between 0 and 1"
         warn(

@@ -26,7 +26,9 @@ def kpl(
 ) -> KPL:
     """KPL diagonalization: split an MCA or MCCA into blocks, such as its linear and its quadratic dimensions.
 
-    If a dimension belongs to the second block, it is the horseshoe of the first and no new trait.
+    Within a block, every variable has one quantification. So a dimension from another block needs other
+    quantifications than the first does. It may be a horseshoe or a second trait, which `horseshoe` tells apart.
+    Blocks that more sets take part in come first, and among those of the same sets, the one with more of `ssq`.
 
     Args:
         data, sets: As in `mcca`, but every column is categories by default.

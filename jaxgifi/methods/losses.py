@@ -9,6 +9,7 @@ import numpy as np
 from jaxgifi.frames.levels import Levels
 from jaxgifi.frames.matrices import as_coded, check_finite, read_matrices
 from jaxgifi.frames.options import Options
+from jaxgifi.frames.sampling import parts_of
 from jaxgifi.frames.suspects import check_alignment
 from jaxgifi.frames.weights import read_weights
 from jaxgifi.linalg.arrays import Array, xp
@@ -66,7 +67,7 @@ def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sampl
     if not isinstance(sets, list | tuple) or not sets:
         raise TypeError(f"sets must be a list of matrices, at least one, but is a {type(sets).__name__}.")
     rows, coding = as_coded(read_matrices([*sets, scores]))
-    check_alignment([*sets, scores, sample_weight])
+    check_alignment([*sets, scores, *parts_of(sample_weight)])
     check_finite(rows, (*coding[:-1], dataclasses.replace(coding[-1], name="of scores")), "Drop or fill such cells.")
     row_weights, valid = read_weights(sample_weight, rows.length)
     arrays = [np.asarray(y, float) if on_host(y) else y for y in weights]

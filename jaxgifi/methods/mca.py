@@ -28,6 +28,7 @@ from jaxgifi.solvers.model import Model
 from jaxgifi.tables.layout import MAX_CATEGORIES, Layout, check_width
 from jaxgifi.tables.merging import shifted
 from jaxgifi.tables.moments import moments
+from jaxgifi.tables.passes import squared_weights
 from jaxgifi.tables.products import ImplicitTable
 from jaxgifi.tables.rows import Rows
 
@@ -94,7 +95,10 @@ def _without_table(coded: Coded, ndim: int) -> MCA:
         warn(
             f"mca did not converge in {matrix_free.MAX_ITER} iterations, so its results are NaN. Merge rare categories."
         )
-    encoder = Encoder(xp.zeros_like(mean), mean, total, knots, layout, coding)
+    squares = squared_weights(rows, layout, np.dtype(mean.dtype))
+    encoder = Encoder(
+        xp.zeros_like(mean), mean, total, knots, layout, coding, None if squares is None else total**2 / squares
+    )
     diagnostics.if_collapsed(encoder, solution.spectrum, solution.quantifications[layout.shown()], np.inf)
     return _result(encoder, sets, solution, ndim, count, plain=True)
 

@@ -1,6 +1,9 @@
 """What every method does before its solver: from the data to a table and its sets."""
 
+import contextlib
+import contextvars
 import dataclasses
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +35,18 @@ from jaxgifi.tables.table import CrossProducts
 ROW_SPACE_FROM = 512
 """Sets of numbers with more columns than this in all, and more than rows, are solved in their row space."""
 
+_POSED: contextvars.ContextVar[list[Any]] = contextvars.ContextVar("posed")
+
+
+@contextlib.contextmanager
+def watching() -> Iterator[list[Any]]:
+    """The problems that are posed in this context. Inference gets a method as a function, and sees its work so."""
+    token = _POSED.set([])
+    try:
+        yield _POSED.get()
+    finally:
+        _POSED.reset(token)
+
 
 class Problem(NamedTuple):
     """A table and its moments, ready for a solver, and the layout and labels of the data."""
@@ -43,6 +58,7 @@ class Problem(NamedTuple):
     sets: Blocks
     space: row_space.RowSpace | None = None
     rows: Rows | None = None
+    given: Any = None  # the data, with any covariates that came beside it
 
     @property
     def flexible(self) -> bool:
@@ -71,7 +87,8 @@ class Problem(NamedTuple):
         table, origin, mean = self.table, self.table.origin, self.moments.margins.mean
         if self.space is not None:
             origin, mean = self.space.mean, xp.zeros_like(self.space.mean)
-        return together((Encoder(origin, mean, table.moments[-1, -1], table.knots, self.layout, self.coding), like))[0]
+        total, effective = table.moments[-1, -1], None if table.squares is None else table.cases
+        return together((Encoder(origin, mean, total, table.knots, self.layout, self.coding, effective), like))[0]
 
     def widths(self) -> tuple[int, ...]:
         """The rank of each set where shapes may follow it, and otherwise the most that it can be."""
@@ -119,6 +136,7 @@ class Source(NamedTuple):
     data: Table | Coded
     options: Options
     findings: Findings
+    given: Any = None
 
     @property
     def layout(self) -> Layout:
@@ -133,24 +151,25 @@ def load(data: Any, options: Options, sets: Sets = None) -> Source:
     options, findings = dataclasses.replace(options, columns=members_of(sets) or options.columns), Findings()
     if isinstance(data, Table):
         return Source(relevel(data, options), options, findings)
+    if isinstance(data, Coded):  # inference has coded the rows already
+        return Source(data, options, findings)
     if is_stream(data):
         return Source(make_table(data, options, findings), options, findings)
     coded = read(data, options, findings)
     if coded.rows.length < 2:
         raise ValueError("The data has only one row. An analysis needs at least two.")
-    return Source(coded, options, findings)
+    return Source(coded, options, findings, data)
 
 
-def _wider_than_long(coded: Coded) -> bool:
-    layout = coded.layout
-    return layout.matrices and layout.size > ROW_SPACE_FROM and any(b.width > coded.rows.length for b in layout.bases)
+def wider_than_long(layout: Layout, length: int) -> bool:
+    return layout.matrices and layout.size > ROW_SPACE_FROM and any(b.width > length for b in layout.bases)
 
 
 def pose(source: Source, sets: Sets = None, wide: bool = False) -> Problem:
     """Tabulate, and report what was found on the way. With `wide`, the method can work in the row space of matrices."""
-    data, options, findings = source
+    data, options, findings, given = source
     blocks, space = variable_sets(data.layout, data.coding, sets), None
-    if isinstance(data, Coded) and wide and sets is None and _wider_than_long(data):
+    if isinstance(data, Coded) and wide and sets is None and wider_than_long(data.layout, data.rows.length):
         check_finite(data.rows, data.coding)
         products, space = row_space.reduce(data.rows, data.layout)
         check_total(products.moments[-1, -1])
@@ -170,4 +189,6 @@ def pose(source: Source, sets: Sets = None, wide: bool = False) -> Problem:
                 )
     findings.report()
     rows = data.rows if isinstance(data, Coded) else None
-    return Problem(products, moments(products), data.layout, data.coding, blocks, space, rows)
+    problem = Problem(products, moments(products), data.layout, data.coding, blocks, space, rows, given)
+    _POSED.get([]).append(problem)
+    return problem

@@ -332,7 +332,7 @@ def lineals(
     data: Any,
     *,
     solver: Any = None,
-    starts: int = 1,
+    starts: int = 16,
     key: Any = None,
     tol: float | None = None,
     max_iter: int = 5000,
@@ -344,7 +344,8 @@ def lineals(
     """De Leeuw's LINEALS: transform the variables so that all their bivariate regressions are as linear as possible.
 
     `value` is the minimised sum, over ordered pairs, of the squared correlation ratio less the squared
-    correlation. Directions with no association are linear too, so more starts may find an empty optimum.
+    correlation. It has many local optima, and the lowest can be one with weak correlations, since directions with
+    no association are linear too. `starts=1` gives the one that is reached from the first dimension of the MCA.
     The arguments are as in `aspect`.
 
     Example:

@@ -8,10 +8,11 @@ import numpy as np
 from jaxgifi.frames.new_rows import Encoder, as_rows, score
 from jaxgifi.frames.variables import columns_of
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import Blocks
+from jaxgifi.linalg.blocks import Blocks, owners, places, take
+from jaxgifi.results import significance
 from jaxgifi.results.display import Printed, Summary, as_frame, by_dimension, category_labels, dimensions, like
 from jaxgifi.results.variables import variables_frame
-from jaxgifi.runtime.failure import listed
+from jaxgifi.runtime.failure import listed, warn
 from jaxgifi.runtime.placement import pytree, static_field, traced
 from jaxgifi.tables.scoring import scores
 
@@ -45,6 +46,15 @@ class Result(Printed):
         """The number of rows, or the sum of their weights."""
         return self._encoder.total if self._encoder.layout.counted else None
 
+    def _cases(self) -> Array:
+        """The number of rows for a test from normal theory."""
+        encoder = self._encoder
+        if encoder.layout.doubtful:
+            warn(significance.DOUBTFUL)
+        if encoder.layout.weighting == "clusters":
+            warn(significance.CLUSTERED)
+        return encoder.total if encoder.effective is None else encoder.effective
+
     def _index(self, rows: str) -> tuple[list[Any], list[str]]:
         layout = self._encoder.layout
         if rows == "variables":
@@ -60,6 +70,17 @@ class Result(Printed):
             return values
         order = np.argsort(self._encoder.layout.shown([j for members in self._sets for j in members]))
         return xp.concatenate(values, axis=-2)[..., order, :]
+
+    def _by_set(self, coefficients: Array) -> Array:
+        """`coefficients` (K, p) as (sets, K, p), with zeros outside each set."""
+        layout = self._encoder.layout
+        member = owners(layout.set_blocks(self._sets), layout.size)[None, :] == np.arange(len(self._sets))[:, None]
+        return xp.where(member[:, :, None], coefficients[None], 0)
+
+    def _set_coefficients(self) -> Array:
+        """What turns the centred columns into each set's variates (sets, K, p)."""
+        layout = self._encoder.layout
+        return self._by_set(take(self._array("weights"), places(layout.shown(), layout.size)))
 
     def _overview(self) -> dict[str, Array]:
         """The arrays with one entry for each dimension."""
@@ -93,7 +114,9 @@ class Result(Printed):
         if traced(self) or np.ndim(total):
             return Summary(f"{self._title}: {'traced' if traced(self) else f'a batch of shape {np.shape(total)}'}", {})
         size = f"{len(self.names)} {'sets' if self._encoder.layout.matrices else 'variables'}"
-        facts = [size] + [f"{float(total):,.10g} rows"] * self._encoder.layout.counted + self._notes()
+        effective = self._encoder.effective
+        rows = f"{float(total):,.10g} rows" if effective is None else f"{float(effective):,.1f} effective rows"
+        facts = [size] + [rows] * self._encoder.layout.counted + self._notes()
         tables = {name.replace("_", " ").capitalize(): self.to_frame(name) for name in ("eigenvalues", *self._headline)}
         return Summary(f"{self._title}: {', '.join(facts)}", tables)
 

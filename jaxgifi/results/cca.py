@@ -81,6 +81,9 @@ class CCA(Result):
             "y_redundancy": self.y_redundancy,
         }
 
+    def _set_coefficients(self) -> Array:
+        return self._weights
+
     def _rows(self, side: int, data: Any) -> Any:
         variables = [self._encoder.coding[j] for j in self._sets[side]]
         return as_rows(data, columns_of(variables[0]) if self._encoder.layout.matrices else [v.name for v in variables])
@@ -134,7 +137,7 @@ class CCA(Result):
         p, q = map(int, self._ranks)
         if p + q > len(self.spectrum):
             raise ValueError("This fit was traced with missing cells, and lacks some correlations. Fit it outside jit.")
-        rows = float(self.total) + (not self._encoder.layout.centered)
+        rows = float(self._cases()) + (not self._encoder.layout.centered)
         if rows <= p + q + 1:
             raise ValueError(
                 f"Tests of {p} against {q} columns need more than {p + q + 1} rows, and the weights count {rows:g}."
@@ -145,7 +148,7 @@ class CCA(Result):
         """For each dimension, Wilks' test that it and all later correlations are 0, as a DataFrame.
 
         `chi2`, `df` and `p_chi2` are Bartlett's approximation; `f`, `df1`, `df2` and `p_f` are Rao's.
-        Row weights count as frequencies.
+        Bare weights count cases, and a `Sampling` counts as its effective number of rows.
         """
         return significance.sequential(*self._tested())
 

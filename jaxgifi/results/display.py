@@ -1,6 +1,7 @@
 """Labelled output: DataFrames, and summaries as text and HTML."""
 
 import html
+import textwrap
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -73,21 +74,27 @@ def by_dimension(columns: dict[str, Array]) -> Any:
 
 
 class Summary:
-    """A title and a few tables, which print as text in a terminal and as HTML in a notebook."""
+    """A title, a few tables and a note, which print as text in a terminal and as HTML in a notebook."""
 
-    def __init__(self, title: str, tables: dict[str, Any]) -> None:
-        self.title, self.tables = title, tables
+    def __init__(self, title: str, tables: dict[str, Any], note: str = "") -> None:
+        self.title, self.tables, self.note = title, tables, note
 
     def __repr__(self) -> str:
         texts = (f"{name}\n{table.to_string(**_STYLE)}" for name, table in self.tables.items())
-        return "\n\n".join([self.title, *texts])
+        return "\n\n".join([self.title, *texts, *[textwrap.fill(self.note, 100)] * bool(self.note)])
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><strong>{html.escape(self.title)}</strong></p>"]
-        for name, table in self.tables.items():
-            parts += [f"<p><i>{html.escape(name)}</i></p>", table.to_html(escape=True, **_STYLE)]
+        name, _, facts = map(html.escape, self.title.partition(": "))
+        tables = "".join(
+            f"<div><p><i>{html.escape(heading)}</i></p>{table.to_html(escape=True, border=0, **_STYLE)}</div>"
+            for heading, table in self.tables.items()
+        )
         # The two classes keep MathJax from reading "$5-$10" as a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{name}</strong><br>{facts}</p>'
+            f'<div style="display: flex; flex-wrap: wrap; gap: 0 2em">{tables}</div>'
+            f"{f'<p>{html.escape(self.note)}</p>' if self.note else ''}</div>"
+        )
 
 
 class Printed:

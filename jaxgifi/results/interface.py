@@ -13,6 +13,7 @@ from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.results.base import Fit, Result
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.display import category_labels
+from jaxgifi.results.scaling import Scaled
 from jaxgifi.tables.layout import Basis
 
 
@@ -57,13 +58,18 @@ def variables_of(fit: Result) -> list[Shown]:
     ]
 
 
-def variate_weights(fit: CCA) -> Array:
-    """The weights (2, K, p) of both sets' variates over all columns."""
-    return fit._weights
+def set_coefficients(fit: Result) -> Array:
+    """What turns the centred columns into each set's variates (sets, K, p)."""
+    return fit._set_coefficients()
 
 
-def has_ridge(fit: CCA) -> bool:
-    return bool(np.any(fit._ridge))
+def ridge_of(fit: CCA) -> Array:
+    return fit._ridge
+
+
+def needs_rows(fit: Result) -> bool:
+    """Whether the fit used more of the rows than their table holds."""
+    return False
 
 
 def score_coefficients(fit: Result) -> Array | None:
@@ -90,4 +96,5 @@ def statistics(fit: Result) -> dict[str, Array]:
     fields = {field.name for field in dataclasses.fields(fit)}
     found = {name: getattr(fit, name) for name in names}
     found |= {name: fit._array(name) for name in fit._tables if name in fields}
+    found |= {"transformations": fit._array("transformations")} if isinstance(fit, Scaled) else {}
     return {name: values for name, values in found.items() if np.size(values)}

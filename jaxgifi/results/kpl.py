@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import consecutive, directions
+from jaxgifi.linalg.blocks import consecutive, directions, padded, take
 from jaxgifi.results.base import Fit, Result
 from jaxgifi.runtime.placement import pytree, static_field, traced
 
@@ -72,6 +72,9 @@ class Dimensions(Fit):
 
     _title: ClassVar = "KPL dimensions"
     _tables: ClassVar = {"quantifications": "categories"}
+
+    def _set_coefficients(self) -> Array:
+        return self._by_set(self._coefficients)
 
 
 @pytree
@@ -149,6 +152,10 @@ class KPL(Blocked):
         values, coefficients = self._values[..., index], self._coefficients[..., index]
         weights = self._weights[..., self._encoder.layout.shown()[:, None], index[None, :]]
         return Dimensions(self._encoder, self._sets, coefficients, values, len(index) - values.sum(-1), weights)
+
+    def _set_coefficients(self) -> Array:
+        index = padded(consecutive(self.widths), sum(self.widths))
+        return take(self._directions.T, index).mT
 
     def _overview(self) -> dict[str, Array]:
         match = self.matching

@@ -63,9 +63,14 @@ class MCA(Spectral):
     @property
     def v_test(self) -> Array:
         """Each category's centroid (K, ndim) over its standard error in a random draw of as many rows."""
-        if known(self._encoder.total < 2):
-            raise ValueError(f"v-tests count the weights as rows, and they add up to {self.total}. Scale them up.")
-        return self.loadings * ((self._encoder.total - 1) ** 0.5)[..., None, None]
+        return self._v_test(self.loadings)
+
+    def _v_test(self, loadings: Array) -> Array:
+        if self._encoder.effective is None and known(self._encoder.total < 2):
+            raise ValueError(
+                f"v-tests count the weights as rows, and they add up to {self.total}. Pass them as Sampling(weights)."
+            )
+        return loadings * ((self._cases() - 1) ** 0.5)[..., None, None]
 
     def corrected(self, method: str = "greenacre") -> tuple[Array, Array]:
         """Eigenvalues without the inertia of the Burt table's diagonal, and their shares, for the whole spectrum.

@@ -7,6 +7,7 @@ import numpy as np
 from jaxgifi.frames.columns import is_pandas
 from jaxgifi.frames.new_rows import as_rows, score
 from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.blocks import places
 from jaxgifi.results.display import as_frame
 from jaxgifi.results.scaling import Scaling
 from jaxgifi.runtime.placement import on_host, pytree, together
@@ -58,6 +59,12 @@ class Morals(Scaling):
         names = [self._encoder.coding[j].name for j in self._sets[0]]
         return as_frame(self.coefficients[..., None], names, ["coefficient"], ["variable"])
 
+    def _set_coefficients(self) -> Array:
+        """Of the fitted values, and of the response."""
+        place = places(np.array(self._sets[0]), len(self._encoder.coding))[self._encoder.layout.owner]
+        slopes = xp.concatenate([self.coefficients, xp.ones_like(self.coefficients[:1])])
+        return self._by_set(self._transformations[:, :1] * slopes[place, None])
+
     def _on_own_scale(self, fitted: Array) -> Array:
         """Transformed responses (n,) as numbers or labels. On the device, words come as their codes."""
         (j,) = self._sets[1]
@@ -88,9 +95,7 @@ class Morals(Scaling):
         """
         encoder, (predictors, (j,)) = self._encoder, self._sets
         data = as_rows(data, [encoder.coding[p].name for p in predictors])
-        place = np.zeros(len(encoder.coding), np.int32)
-        place[list(predictors)] = np.arange(len(predictors))
-        slopes = self._transformations[:, :1] * self.coefficients[place[encoder.layout.owner], None]
+        slopes = self._set_coefficients()[0]
         if not hasattr(data, "columns") and getattr(data, "shape", ())[1:] == (len(predictors),):  # no response in it
             data = {encoder.coding[p].name: data[:, i] for i, p in enumerate(predictors)}
         result = self._on_own_scale(score(scores, encoder, predictors, slopes, data, unseen)[:, 0])

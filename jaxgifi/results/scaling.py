@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxgifi.frames.new_rows import score
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.blocks import take
 from jaxgifi.results.base import Spectral, safe_ratio
 from jaxgifi.results.display import as_frame, category_labels, like
 from jaxgifi.runtime.placement import pytree, static_field
@@ -78,6 +79,19 @@ class Scaled(Spectral):
 
     def _index(self, rows: str) -> tuple[list[Any], list[str]]:
         return (self._copy_names(), ["variable"]) if rows == "copies" else super()._index(rows)
+
+    def _array(self, name: str) -> Array:
+        if name != "transformations":
+            return super()._array(name)
+        return self._transformations[..., self._encoder.layout.shown(), : max(self._copies)]
+
+    def _set_coefficients(self) -> Array:
+        layout, first = self._encoder.layout, np.cumsum((0, *self._copies[:-1]))
+        copy = np.arange(max(self._copies))
+        index = np.where(copy < np.array(self._copies)[:, None], first[:, None] + copy, sum(self._copies))
+        return self._by_set(
+            xp.einsum("kc,kcp->kp", self._transformations[:, copy], take(self.weights, index[layout.owner]))
+        )
 
     def _overview(self) -> dict[str, Array]:
         return super()._overview() | {"cronbach_alpha": self.cronbach_alpha}

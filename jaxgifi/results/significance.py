@@ -6,6 +6,15 @@ import numpy as np
 
 from jaxgifi.results.display import as_frame, by_dimension
 
+DOUBTFUL = (
+    "The weights are taken to count cases, but look like sampling weights, which would make errors and p-values far "
+    "off. Pass sample_weight=Sampling(weights), or Frequency(weights) if they do count cases."
+)
+CLUSTERED = (
+    "This test counts Kish's effective number of rows and ignores the clusters, so it rejects too often if their rows "
+    "are alike. standard_errors and bootstrap follow the whole design."
+)
+
 
 def sequential(r: np.ndarray, p: int, q: int, n: float) -> Any:
     from scipy import stats

@@ -1,10 +1,12 @@
 """Failure: an error or a warning where the values can be seen, and NaN under a trace."""
 
+import contextlib
+import contextvars
 import functools
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -17,6 +19,17 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_QUIET = contextvars.ContextVar("quiet", default=False)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Skip the checks and warnings in this context, which fits a model again that has had them."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
 
 
 def known(flag: Any) -> bool:
@@ -29,7 +42,7 @@ def check(function: Callable[P, None]) -> Callable[P, None]:
 
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> None:
-        if not traced(args, kwargs):
+        if not _QUIET.get() and not traced(args, kwargs):
             function(*args, **kwargs)
 
     return checked
@@ -53,6 +66,8 @@ def require_concrete(tree: Any, message: str) -> None:
 
 def warn(message: str) -> None:
     """Warn, and point at the caller's line."""
+    if _QUIET.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

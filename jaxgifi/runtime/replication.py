@@ -1,6 +1,6 @@
 """Running a random experiment many times, in chunks of bounded memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -15,6 +15,12 @@ from jaxgifi.runtime.placement import to_host, traced
 def keys_of(key: Array, numbers: Array) -> jax.Array:
     """The keys of the replicates with these numbers, whichever chunk they are in."""
     return jax.vmap(lambda number: jax.random.fold_in(jnp.asarray(key), number))(numbers)
+
+
+def generators(key: Array, numbers: Iterable[int]) -> list[np.random.Generator]:
+    """The same for draws on the host."""
+    seed = np.ravel(jax.random.key_data(key)).tolist()
+    return [np.random.default_rng([*seed, int(number)]) for number in numbers]
 
 
 def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_size: int, progress: bool) -> Any:

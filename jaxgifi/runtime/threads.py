@@ -1,5 +1,6 @@
 """Small executables side by side. One of them keeps only one core busy."""
 
+import contextvars
 import functools
 import os
 import sys
@@ -13,6 +14,7 @@ from jaxgifi.runtime.placement import host_precision
 T = TypeVar("T")
 
 WORKERS = min(8, os.cpu_count() or 1)
+_IN_A_THREAD = contextvars.ContextVar("in a thread", default=False)
 _ALONE = threading.RLock()  # the limit on BLAS is the whole process's, so only one caller may set and restore it
 
 
@@ -30,8 +32,10 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         with host_precision():
             return function(item)
 
-    if len(items) <= 1:
+    if len(items) <= 1 or _IN_A_THREAD.get():
         return list(map(call, items))
+    context = contextvars.copy_context()
+    context.run(_IN_A_THREAD.set, True)
     blas = _libraries(len(sys.modules))  # an import may have brought another
     with _ALONE, blas.limit(limits=1, user_api="blas"), ThreadPoolExecutor(WORKERS) as pool:
-        return list(pool.map(call, items))
+        return list(pool.map(lambda item: context.copy().run(call, item), items))

@@ -141,6 +141,7 @@ def lineals(own: Moments, model: Model, search: Search) -> tuple[Transformed, Ar
     """The scaled variables whose bivariate regressions are most nearly linear, what is left, and the run."""
     cones = cones_of(own, model)
     regressions = times(whitener_for(own, model)[0].T, own.covariance[:, scaled_columns(model)])
-    begin = starts(own, model, cones, search.starts, search.key)
+    straight = dataclasses.replace(model, monotone=(True,) * len(model.monotone))  # so that all start as lines once
+    begin = starts(own, straight, cones, search.starts, search.key)
     q, value, run = _optimize(_Aspect(cones, _Nonlinearity(regressions.T @ regressions)), begin, search)
     return describe(own, model, cones, q), value, run

@@ -9,7 +9,7 @@ from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import inverse_root, signs, svd
 from jaxgifi.solvers.mcca import upward
 from jaxgifi.solvers.model import Model, solver
-from jaxgifi.solvers.whitened import first_columns, ranks_of, set_whitener
+from jaxgifi.solvers.whitened import first_columns, ranks_of, set_whitener, shrunk
 from jaxgifi.tables.moments import Moments
 from jaxgifi.tables.row_space import RowSpace, lifted
 
@@ -51,14 +51,16 @@ def cca(own: Moments, model: Model, ridge: Array, space: RowSpace | None, widths
 
 
 @solver
-def residual_correlations(own: Moments, model: Model, weights: Array) -> Array:
-    """For each dimension s, the first canonical correlation (p,) once the variates before s are removed.
+def residual_criteria(own: Moments, model: Model, ridge: Array, weights: Array) -> Array:
+    """For each dimension s, the largest criterion (p,) once the variates before s are removed.
 
-    `weights` (2, K, p) come from a table with the same sets, whose rows may be paired differently.
+    The criterion is the canonical correlation, or with a ridge the covariance under its constraint. `weights`
+    (2, K, p) come from a table with the same sets, whose rows may be paired differently.
     """
-    whitener = set_whitener(own, model)
+    whitener, metric = set_whitener(own, model, ridge), shrunk(own, model, ridge)[0]
     x, y = (whitener[:, np.array(block)] for block in model.set_blocks)
-    left, right = x.T @ own.within @ weights[0], y.T @ own.within @ weights[1]
+    left, right = x.T @ metric @ weights[0], y.T @ metric @ weights[1]
+    left, right = (side * inverse_sqrt((side**2).sum(0, keepdims=True)) for side in (left, right))
     earlier = xp.tri(weights.shape[-1], k=-1, dtype=weights.dtype)[:, None, :]
     rest = xp.broadcast_to(x.T @ own.between @ y, (len(earlier), x.shape[1], y.shape[1]))
     rest = rest - (left[None] * earlier) @ (left.T[None] @ rest)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array, count_up, xp
+from jaxgifi.linalg.arrays import Array, count_up, stop_gradient, xp
 from jaxgifi.linalg.blocks import block_diagonal, consecutive, directions, map_blocks, padded
 from jaxgifi.linalg.descent import Limits, Run, descend
 from jaxgifi.linalg.implicit import envelope, root
@@ -42,16 +42,21 @@ class _Sets(NamedTuple):
     live: Annotated[Array, "m w"]
     first: Annotated[Array, "m"]
     ranks: Annotated[Array, "m"]
+    turns: Annotated[Array, "m"]  # the order in which they turn
 
     def targets(self, rows: Array, rotations: Array) -> Array:
         """For a set's `rows` (w, R), their covariances (w, w, m) with direction s of each other set, for each s."""
         blocks = xp.where(self.live[None], rows[:, self.column], 0)
         return xp.einsum("xly,lys->sxl", blocks, rotations)
 
-    def ssq(self, rotations: Array) -> Array:
+    def by_block(self, rotations: Array) -> Array:
+        """Each block's part (w,) of `ssq`."""
         own = (rotations.mT @ self.matrix)[:, :, self.column]  # (m, s, l, y)
         diagonals = (own * xp.where(self.live[:, :, None], rotations, 0).transpose(2, 0, 1)[None]).sum(3)
-        return (diagonals**2).sum()
+        return (diagonals**2).sum((0, 2))
+
+    def ssq(self, rotations: Array) -> Array:
+        return self.by_block(rotations).sum()
 
     def stationarity(self, rotations: Array) -> Array:
         slot, identity = (
@@ -66,9 +71,10 @@ class _Sets(NamedTuple):
 
 def _sweeps(sets: _Sets, start: Array, limits: Limits) -> tuple[Array, Run]:
     """The rotations K (m, w, w) that maximise `ssq`. The sets take turns."""
-    matrix, first, ranks = map(jnp.asarray, (sets.matrix, sets.first, sets.ranks))
+    matrix, first, ranks, turns = map(jnp.asarray, (sets.matrix, sets.first, sets.ranks, sets.turns))
 
-    def turn_set(j: Array, rotations: Array) -> Array:
+    def turn_set(turn: Array, rotations: Array) -> Array:
+        j = turns[turn]
         turned = sweep(rotations[j].T, sets.targets(matrix[j], rotations), first[j], ranks[j])
         return jnp.asarray(rotations).at[j].set(turned.T)
 
@@ -79,17 +85,30 @@ def _sweeps(sets: _Sets, start: Array, limits: Limits) -> tuple[Array, Run]:
     return descend(step, lambda rotations: -sets.ssq(rotations), start, limits)
 
 
+def _descending(values: Array) -> Array:
+    """The order of the values, in which rounding error breaks no tie."""
+    return xp.argsort(-xp.round(stop_gradient(values * inverse(values.max())) * 2**16), stable=True).astype(np.int32)
+
+
 def _best_rotations(
     matrix: Array, widths: tuple[int, ...], first: np.ndarray, ranks: Array, limits: Limits
 ) -> tuple[Array, Array, Run]:
     """K, `ssq` and the run."""
     index = padded(consecutive(widths), len(matrix))
     between = matrix - block_diagonal(matrix, consecutive(widths))
-    sets = _Sets(by_set(between, widths), index % len(matrix), index < len(matrix), first, ranks)
+    rows = by_set(between, widths)
+    turns = _descending((rows**2).sum((1, 2)))  # so that the optimum does not depend on the order of the columns
+    sets = _Sets(rows, index % len(matrix), index < len(matrix), first, ranks, turns)
     start = np.tile(np.eye(max(widths), dtype=matrix.dtype), (1, len(widths), 1, 1))
     rotations, run = best_of(_sweeps, sets, start, limits, "m w w", {"m": 32, "w": 8, "R": 192})
     rotations = root(_Sets.stationarity, sets, rotations)
-    return rotations, envelope(_Sets.ssq, sets, rotations, sets.ssq(rotations)), run._replace(history=-run.history)
+    ssq = envelope(_Sets.ssq, sets, rotations, sets.ssq(rotations))
+    # Blocks of the same sets can change places, unless one is fixed. The one with the larger part of ssq goes first.
+    slot = np.arange(max(widths), dtype=np.int32)
+    kind = (slot[:, None] >= ranks[None, :]).sum(1, dtype=np.int32) + (slot >= first.max()).astype(np.int32)
+    order = _descending(sets.by_block(rotations))
+    order = order[xp.argsort(xp.take(kind, order), stable=True)]
+    return xp.take(rotations, order, axis=2), ssq, run._replace(history=-run.history)
 
 
 @solver

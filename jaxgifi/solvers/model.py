@@ -31,6 +31,7 @@ class Model:
         ndim: The number of dimensions.
         copies: (m,), in optimal scaling, how many transformations each variable gets.
         monotone: (m,), and whether they may not decrease.
+        standardize: Whether a ridge measures each column in its standard deviations.
     """
 
     variable: np.ndarray
@@ -43,6 +44,7 @@ class Model:
     ndim: int = 0
     copies: tuple[int, ...] = ()
     monotone: tuple[bool, ...] = ()
+    standardize: bool = False
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxgifi.linalg.arrays import Array, Flag, xp
 from jaxgifi.linalg.blocks import block_sums, consecutive, directions, owners, padded, scattered, take
+from jaxgifi.linalg.precision import inverse
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import live, whiten
 from jaxgifi.runtime.staging import staged
@@ -13,13 +14,22 @@ from jaxgifi.solvers.model import Model
 from jaxgifi.tables.moments import Moments
 
 
-def set_whitener(own: Moments, model: Model, ridge: Array | None = None) -> Array:
-    """T (K, K) with T' D T = I, where `ridge` (sets,) shrinks each block of D toward the identity."""
+def shrunk(own: Moments, model: Model, ridge: Array | None) -> tuple[Array, Array]:
+    """A matrix whose blocks are those of D, each moved by its `ridge` (sets,) toward a diagonal; and its scale (K,).
+
+    That diagonal is the identity, or the variances if the model standardizes.
+    """
     within, scale = own.within, own.margins.scale
-    if ridge is not None:
-        shrink = take(xp.where((ridge >= 0) & (ridge <= 1), ridge, np.nan), owners(model.set_blocks, len(scale)))
-        within, scale = (1 - shrink)[:, None] * within + xp.diag(shrink), (1 - shrink) * scale + shrink
-    return whiten(within, scale, model.set_blocks, own.margins.error)
+    if ridge is None:
+        return within, scale
+    shrink = take(xp.where((ridge >= 0) & (ridge <= 1), ridge, np.nan), owners(model.set_blocks, len(scale)))
+    target = shrink * inverse(own.margins.precision) ** 2 if model.standardize else shrink
+    return (1 - shrink)[:, None] * within + xp.diag(target), (1 - shrink) * scale + target
+
+
+def set_whitener(own: Moments, model: Model, ridge: Array | None = None) -> Array:
+    """T (K, K) with T' D T = I, for D with any ridge."""
+    return whiten(*shrunk(own, model, ridge), model.set_blocks, own.margins.error)
 
 
 def first_columns(model: Model, widths: tuple[int, ...]) -> np.ndarray:

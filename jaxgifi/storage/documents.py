@@ -4,15 +4,18 @@ A new kind of result, or a new entry with a default, extends the format and need
 """
 
 import dataclasses
+import typing
 from typing import Any
 
 import numpy as np
 
+from jaxgifi.frames.levels import Level
 from jaxgifi.frames.new_rows import Encoder
 from jaxgifi.frames.table import Table
 from jaxgifi.frames.variables import Variable
 from jaxgifi.inference.bootstrap import Bootstrap
 from jaxgifi.inference.permutation import PermutationTest
+from jaxgifi.inference.validation import CrossValidation, Given
 from jaxgifi.results.base import Fit, Result
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.interface import encoder_of
@@ -40,11 +43,12 @@ KINDS: dict[str, Any] = {
     "morals": Morals,
     "bootstrap": Bootstrap,
     "permutation_test": PermutationTest,
+    "cross_validation": CrossValidation,
 }
 
 # A public attribute is stored under its own name. These say what the others mean.
 _MEANINGS: dict[type, dict[str, str]] = {
-    Table: {"moments": "cross_products", "shared": "passive_cross_products"},
+    Table: {"moments": "cross_products", "shared": "passive_cross_products", "squares": "sum_of_squared_weights"},
     Result: {"_sets": "sets"},
     Fit: {"_coefficients": "score_coefficients"},
     MCA: {"_plain": "correctable"},
@@ -63,10 +67,16 @@ _MEANINGS: dict[type, dict[str, str]] = {
         "_weights": "projected_centroids",
     },
     Scaled: {"_transformations": "transformations", "_copies": "copies", "_unused": "inertia_left_out"},
-    Layout: {"matrices": "sets_are_matrices", "counted": "total_is_known"},
+    Bootstrap: {"_unclear": "dimension_is_tied_or_zero"},
+    CrossValidation: {"_settings": "settings", "_measure": "measure"},
+    Layout: {"matrices": "sets_are_matrices", "counted": "total_is_known", "doubtful": "weights_look_sampled"},
     Basis: {"kind": "basis", "extra": "missing_column"},
 }
-_IN_COLUMNS = ("_encoder", "origin", "knots", "layout", "coding", "bases", "observed")
+_CENTRING = ("mean", "total", "effective")
+_ELSEWHERE: dict[type, tuple[str, ...]] = {
+    Table: ("origin", "knots", "layout", "coding", "observed"),
+    Layout: ("bases", "rotated"),
+}
 
 
 class NewerFile(Exception):
@@ -76,7 +86,7 @@ class NewerFile(Exception):
 def _stored_names(cls: type) -> dict[str, str]:
     """The name in the file of each of a class's fields."""
     meanings = {field: name for base in reversed(cls.__mro__) for field, name in _MEANINGS.get(base, {}).items()}
-    names = [field.name for field in dataclasses.fields(cls) if field.name not in _IN_COLUMNS]
+    names = [field.name for field in dataclasses.fields(cls) if field.name not in _ELSEWHERE.get(cls, ("_encoder",))]
     return {name: meanings[name] if name.startswith("_") else meanings.get(name, name) for name in names}
 
 
@@ -99,7 +109,7 @@ def _columns(own: Table | Encoder) -> dict[str, Any]:
     variables = [_entries(variable) | _entries(basis) | {"knots": knots} for variable, basis, knots in triples]
     for j, products in own.observed.items() if isinstance(own, Table) else ():
         variables[j]["observed_cross_products"] = products
-    centring = {"mean": own.mean, "total": to_document(own.total)} if isinstance(own, Encoder) else {}
+    centring = {name: to_document(getattr(own, name)) for name in _CENTRING} if isinstance(own, Encoder) else {}
     return _entries(own.layout) | {"variables": variables, "origin": own.origin} | centring
 
 
@@ -114,9 +124,33 @@ def _from_columns(entries: dict[str, Any]) -> dict[str, Any]:
         j: own.pop("observed_cross_products") for j, own in enumerate(variables) if "observed_cross_products" in own
     }
     fields |= {"observed": observed} if observed else {}
-    fields |= {name: entries.pop(name) for name in ("origin", "mean", "total") if name in entries}
+    fields |= {name: entries.pop(name) for name in ("origin", *_CENTRING) if name in entries}
     _nothing_left(entries, *variables)
     return fields
+
+
+def _setting(value: Any) -> Any:
+    """A value from a grid. Code is never saved, so a function or an optimizer becomes its description."""
+    if isinstance(value, Level):
+        return {"level": type(value).__name__, "arguments": _setting(dataclasses.asdict(value))}
+    if isinstance(value, dict):
+        return {"pairs": [[_setting(name), _setting(item)] for name, item in value.items()]}
+    if type(value) in (list, tuple):
+        return {type(value).__name__: [_setting(item) for item in value]}
+    return (
+        np.asarray(value) if is_array(value) else value if isinstance(value, str | int | float | None) else repr(value)
+    )
+
+
+def _from_setting(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if "level" in value:
+        level = {cls.__name__: cls for cls in typing.get_args(Level)}[value["level"]]
+        return level(**_from_setting(value["arguments"]))
+    if "pairs" in value:
+        return {_from_setting(name): _from_setting(item) for name, item in value["pairs"]}
+    return list(map(_from_setting, value["list"])) if "list" in value else tuple(map(_from_setting, value["tuple"]))
 
 
 def to_document(value: Any) -> Any:
@@ -125,6 +159,8 @@ def to_document(value: Any) -> Any:
         return [to_document(item) for item in value]
     if isinstance(value, dict):
         return {"named": {name: to_document(item) for name, item in value.items()}}
+    if isinstance(value, Given):
+        return {"setting": _setting(value.value)}
     if not dataclasses.is_dataclass(value):
         return np.asarray(value) if is_array(value) else value
     document = {"kind": next(kind for kind, cls in KINDS.items() if cls is type(value))} | _entries(value)
@@ -137,6 +173,8 @@ def from_document(value: Any) -> Any:
         return tuple(map(from_document, value))
     if not isinstance(value, dict):
         return value
+    if "setting" in value:
+        return Given(_from_setting(value["setting"]))
     if "named" in value:
         return {name: from_document(item) for name, item in value["named"].items()}
     if (kind := value.pop("kind")) not in KINDS:

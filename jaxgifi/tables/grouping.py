@@ -8,6 +8,7 @@ import functools
 import itertools
 import math
 import operator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -67,3 +68,20 @@ def merged(codes: Array, sizes: tuple[int, ...]) -> list[tuple[Groups, Array]]:
         terms = [codes[j].astype(small) * s[:, None] for j, s in zip(groups.members.T, groups.strides.T.astype(small))]
         batches.append((groups, functools.reduce(operator.add, terms)))
     return batches
+
+
+class Group(NamedTuple):
+    """One of `Groups`, with no padding."""
+
+    code: Array  # (n,)
+    cells: int
+    columns: np.ndarray  # (k,)
+    spread: np.ndarray | None  # (cells, k)
+
+
+def each_group(codes: Array, sizes: tuple[int, ...]) -> Iterator[Group]:
+    for batch, own in merged(codes, sizes):
+        for g, columns in enumerate(batch.columns):
+            used = columns < sum(sizes)
+            spread = None if batch.spread is None else batch.spread[g][:, used].astype(float)
+            yield Group(own[g], int(used.sum()) if spread is None else batch.cells, columns[used], spread)

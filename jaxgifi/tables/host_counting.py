@@ -1,8 +1,6 @@
 """The Burt table of many crisp codes on the host. One executable, the histogram of two codes, serves every model."""
 
 import itertools
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +12,7 @@ from jaxgifi.runtime.placement import host_precision
 from jaxgifi.runtime.size_classes import size_class
 from jaxgifi.runtime.staging import executable, split
 from jaxgifi.runtime.threads import in_threads
-from jaxgifi.tables.grouping import merged
+from jaxgifi.tables.grouping import Group, each_group
 
 MOST_ROWS = 2**20
 _BLOCK = 2**13  # rows whose indices stay in the cache
@@ -39,31 +37,16 @@ def _in_blocks(values: Array) -> jax.Array:
     return jax.device_put(buffer.reshape(-1, _BLOCK), may_alias=True)
 
 
-class _Group(NamedTuple):
-    code: jax.Array
-    cells: int
-    columns: np.ndarray  # (k,): its columns in the table
-    spread: np.ndarray | None  # (cells, k): the categories in each cell
-
-
-def _groups(codes: np.ndarray, sizes: tuple[int, ...]) -> Iterator[_Group]:
-    for batch, own in merged(codes, sizes):
-        for g, columns in enumerate(batch.columns):
-            used = columns < sum(sizes)
-            spread = None if batch.spread is None else batch.spread[g][:, used].astype(float)
-            yield _Group(_in_blocks(own[g]), int(used.sum()) if spread is None else batch.cells, columns[used], spread)
-
-
 def count(codes: np.ndarray, weights: np.ndarray | None, sizes: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """The Burt table (K, K) of codes (m, n) that are all in range. n is at most `MOST_ROWS`."""
     if weights is not None and weights.dtype == bool:
         codes, weights = codes if weights.all() else codes.compress(weights, axis=1), None
     with host_precision():
-        groups = list(_groups(codes, sizes))
+        groups = [group._replace(code=_in_blocks(group.code)) for group in each_group(codes, sizes)]
         heavy = None if weights is None else _in_blocks(weights)
     table = np.zeros((sum(sizes),) * 2, dtype)
 
-    def histogram(a: _Group, b: _Group) -> np.ndarray:
+    def histogram(a: Group, b: Group) -> np.ndarray:
         cells = b.cells * (1 if a is b else a.cells)
         steps = np.array([b.cells * (a is not b), -(-codes.shape[1] // _BLOCK)], np.int32)
         arrays, key = split((a.code, b.code, heavy, steps, size_class(cells, _CELLS)))
@@ -71,7 +54,7 @@ def count(codes: np.ndarray, weights: np.ndarray | None, sizes: tuple[int, ...],
         total[0] -= (-codes.shape[1] % _BLOCK) * (weights is None)  # the padding
         return total.reshape(-1, b.cells)
 
-    def within(a: _Group, margins: np.ndarray) -> None:
+    def within(a: Group, margins: np.ndarray) -> None:
         own = np.diag(margins) if a.spread is None else a.spread.T @ (a.spread * margins[:, None])
         table[np.ix_(a.columns, a.columns)] = own
 

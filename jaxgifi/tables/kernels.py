@@ -20,6 +20,16 @@ def _in_order(matrix: Array, *places: np.ndarray) -> Array:
     return matrix if (np.diff(order) > 0).all() else matrix[order][:, order]
 
 
+def all_columns(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> np.ndarray:
+    """The columns (K + 1, n) of rows on the host, in the table's order and with its constant."""
+    columns = np.ones((layout.size + 1, rows.length))
+    if layout.crisp:
+        columns[layout.columns(layout.crisp)] = indicators(layout, rows)
+    if layout.dense:
+        columns[dense_places(layout)] = dense_columns(layout, rows, origin, knots)
+    return columns
+
+
 def _with_constant(parts: list[Array], dtype: np.dtype) -> Array:
     """Columns, each along a row (K, n) since XLA forms them faster that way, and then a constant."""
     return xp.concatenate([*(part.astype(dtype) for part in parts), xp.ones((1, parts[0].shape[1]), dtype)])

@@ -11,6 +11,7 @@ from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, consecutive
 
 Missing = Literal["category", "passive", "drop"]
+Weighting = Literal["counts", "sampling", "clusters"]
 
 MAX_WIDTH = 8192
 """The most columns that a table may have: 512 MB in float64."""
@@ -31,6 +32,7 @@ class Basis:
             when the cells are passive, or are JAX arrays in which none is known to be missing.
             For passive numbers it marks the observed cells instead, and is their intercept.
         active: False for a supplementary variable.
+        covariate: Whether a supplementary variable is partialled out of the others.
         required: Whether a row that lacks it is left out, as with a response.
         rounding: For each column of numbers, the rounding unit that it came with, if any was below float64.
     """
@@ -42,6 +44,7 @@ class Basis:
     active: bool = True
     required: bool = False
     rounding: tuple[float, ...] = ()
+    covariate: bool = False
 
     @property
     def size(self) -> int:
@@ -67,6 +70,9 @@ class Layout:
         matrices: Whether each variable is a matrix of numbers, in which NaN is a fault and no gap.
         centered: False if the analysis is about 0 and not about the mean.
         counted: False for a published matrix that came without its number of rows.
+        weighting: Whether the rows' weights count cases, or come from a sampling design, which may have clusters.
+        doubtful: Whether they were taken for counts, and look like sampling weights.
+        rotated: Whether the columns are coordinates in the row space of wide sets, which a ridge takes as they are.
     """
 
     bases: tuple[Basis, ...]
@@ -74,6 +80,9 @@ class Layout:
     matrices: bool = False
     centered: bool = True
     counted: bool = True
+    weighting: Weighting = "counts"
+    doubtful: bool = dataclasses.field(default=False, compare=False)
+    rotated: bool = False
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -96,6 +105,10 @@ class Layout:
     @cached_property
     def supplementary(self) -> tuple[int, ...]:
         return tuple(j for j, basis in enumerate(self.bases) if not basis.active)
+
+    @cached_property
+    def covariates(self) -> tuple[int, ...]:
+        return tuple(j for j, basis in enumerate(self.bases) if basis.covariate)
 
     @cached_property
     def crisp(self) -> tuple[int, ...]:

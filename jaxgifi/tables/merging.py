@@ -47,6 +47,6 @@ def pooled(tables: Sequence[T]) -> T:
         excess = (xp.stack([t.moments[:-1, -1] for t in tables]) + counts * (origins - anchor)).sum(0)
         mean = anchor[0] + excess / xp.where(counts.sum(0) > 0, counts.sum(0), 1)
         tables = [shifted(t, xp.where(first.layout.numbers, mean, 0)) for t in tables]
-    parts = ((t.moments, t.shared, t.observed) for t in tables)
-    moments, shared, observed = jax.tree.map(lambda *matrices: sum(matrices), *parts)
-    return dataclasses.replace(tables[0], moments=moments, shared=shared, observed=observed)
+    parts = ((t.moments, t.shared, t.observed, t.squares) for t in tables)
+    moments, shared, observed, squares = jax.tree.map(lambda *matrices: sum(matrices), *parts)
+    return dataclasses.replace(tables[0], moments=moments, shared=shared, observed=observed, squares=squares)

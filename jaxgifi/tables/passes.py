@@ -56,7 +56,7 @@ def _gapped(layout: Layout) -> list[int]:
     return [j for j in layout.watched if layout.bases[j].extra != "none"]
 
 
-def _moments(kernel: Callable[..., Array], rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
+def by_kernel(kernel: Callable[..., Array], rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     """A chunk's moments (1, K + 1, K + 1). Passive cells add G' M^-1 G, and then each of `_gapped` its own."""
     matrices = [kernel(rows, origin, knots, layout)]
     weights = np.ones(rows.length, origin.dtype) if rows.weights is None else rows.weights.astype(origin.dtype)
@@ -67,9 +67,8 @@ def _moments(kernel: Callable[..., Array], rows: Rows, origin: Array, knots: Kno
     for j in _gapped(layout):
         gap = xp.isnan(rows.numbers[layout.dense.index(j)][:, 0])
         matrices.append(kernel(rows._replace(weights=xp.where(gap, 0, weights)), origin, knots, layout))
-    silent = np.append(layout.extras & layout.indicators, False)
-    stacked = xp.stack(matrices)
-    return xp.where(silent[None, :, None] | silent[None, None, :], 0, stacked) if layout.passive else stacked
+    silent, stacked = np.append(layout.extras & layout.indicators, False), xp.stack(matrices)
+    return xp.where(np.broadcast_to(silent[:, None] | silent, stacked.shape), 0, stacked) if layout.passive else stacked
 
 
 def in_chunks(rows: Rows, longest: int) -> Rows:
@@ -87,12 +86,12 @@ def _device_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> 
     # Long floating sums drift in float32, and the sums of short chunks do not.
     longest = chunk_length(layout) if whole or origin.dtype == jnp.float64 else min(chunk_length(layout), 2**14)
     if rows.length <= longest:
-        return _moments(cross_products, rows, origin, knots, layout)
+        return by_kernel(cross_products, rows, origin, knots, layout)
     exact = whole and rows.length < 2**31
 
     @jax.checkpoint
     def add_chunk(total: Array, chunk: Rows) -> tuple[Array, None]:
-        return total + _moments(cross_products, chunk, origin, knots, layout).astype(total.dtype), None
+        return total + by_kernel(cross_products, chunk, origin, knots, layout).astype(total.dtype), None
 
     zero = jnp.zeros(
         (1 + layout.passive + len(_gapped(layout)), layout.size + 1, layout.size + 1),
@@ -119,10 +118,24 @@ def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) 
         return _matrix_moments(rows, origin, length)
     if layout.crisp and rows.length * layout.size**2 > _NOT_WORTH_COMPILING:
         kernel, length = scatter, MOST_ROWS
-    return sum((_moments(kernel, part, origin, knots, layout) for part in rows.parts(length)), np.zeros(()))
+    return sum((by_kernel(kernel, part, origin, knots, layout) for part in rows.parts(length)), np.zeros(()))
 
 
 _pass = either(_host_moments, _device_moments)
+
+
+def squared_weights(rows: Rows, layout: Layout, dtype: np.dtype) -> Array | None:
+    """Their sum, if they come from a sampling design."""
+    if layout.weighting == "counts":
+        return None
+    return xp.asarray(rows.length, dtype=dtype) if rows.weights is None else (rows.weights.astype(dtype) ** 2).sum(-1)
+
+
+def assembled(moments: Array, rows: Rows, origin: Array, knots: Knots, layout: Layout) -> CrossProducts:
+    """The table of what `by_kernel` has summed."""
+    observed = dict.fromkeys(layout.watched, moments[0]) | dict(zip(_gapped(layout), moments[1 + layout.passive :]))
+    shared, squares = moments[1] if layout.passive else None, squared_weights(rows, layout, np.dtype(origin.dtype))
+    return CrossProducts(moments[0], shared, origin, knots, layout, observed=observed, squares=squares)
 
 
 def local_table(rows: Rows, knots: Knots, layout: Layout, dtype: np.dtype) -> CrossProducts:
@@ -130,8 +143,7 @@ def local_table(rows: Rows, knots: Knots, layout: Layout, dtype: np.dtype) -> Cr
     origin = means(_sample(stop_gradient(rows), layout), layout, dtype)
     moments = _pass(rows._replace(valid=None), origin, knots, layout)
     moments = moments if rows.valid is None else only_if(rows.valid.all(), moments)
-    observed = dict.fromkeys(layout.watched, moments[0]) | dict(zip(_gapped(layout), moments[1 + layout.passive :]))
-    return CrossProducts(moments[0], moments[1] if layout.passive else None, origin, knots, layout, observed=observed)
+    return assembled(moments, rows, origin, knots, layout)
 
 
 @staged_rows

@@ -11,7 +11,7 @@ from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.precision import epsilon
 from jaxgifi.linalg.spectral import inverse_root
 from jaxgifi.runtime.staging import staged
-from jaxgifi.tables.layout import Basis, Layout
+from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.passes import means, tabulate
 from jaxgifi.tables.rows import Rows
 from jaxgifi.tables.table import CrossProducts
@@ -23,6 +23,7 @@ class RowSpace(NamedTuple):
     axes: tuple[Array | None, ...]  # for each set, orthonormal columns (k_j, n), or None if it was kept
     mean: Array  # (K,)
     deviation: Array  # (K,)
+    rows: Rows  # on the axes
 
 
 def lifted(space: RowSpace | None, blocks: Blocks, array: Array) -> Array:
@@ -76,10 +77,13 @@ def reduce(rows: Rows, layout: Layout) -> tuple[CrossProducts, RowSpace]:
     narrow = tuple(x if own is None else x @ own for x, own in zip(centred, axes))
     small = dataclasses.replace(
         layout,
-        bases=tuple(basis if own is None else Basis("numeric", own.shape[1]) for basis, own in zip(layout.bases, axes)),
+        rotated=True,
+        bases=tuple(
+            basis if own is None else dataclasses.replace(basis, width=own.shape[1], rounding=())
+            for basis, own in zip(layout.bases, axes)
+        ),
     )
     variance = xp.concatenate([weights @ x**2 for x in centred]) / weights.sum()
     deviation = xp.where(variance > 0, xp.sqrt(xp.where(variance > 0, variance, 1)), 0)
-    return tabulate(rows._replace(numbers=narrow), (None,) * len(narrow), small, np.dtype(dtype)), RowSpace(
-        axes, mean, deviation
-    )
+    rows = rows._replace(numbers=narrow)
+    return tabulate(rows, (None,) * len(narrow), small, np.dtype(dtype)), RowSpace(axes, mean, deviation, rows)

@@ -19,3 +19,10 @@ class CrossProducts:
     layout: Layout = static_field()
     # By supplementary number: the products of the rows that have it, with passive cells over their shares squared.
     observed: dict[int, Array] = dataclasses.field(default_factory=dict, kw_only=True)
+    squares: Array | None = dataclasses.field(default=None, kw_only=True)  # the sum of squared sampling weights
+
+    @property
+    def cases(self) -> Array:
+        """The number of rows that the table is worth: the sum of the weights, or Kish's effective number."""
+        total = self.moments[..., -1, -1]
+        return total if self.squares is None else total * (total / self.squares)

@@ -55,6 +55,7 @@ def test_missing_modes_on_the_host_and_under_jit(missing):
     close(scores.groupby(BLANKED.selfLR).mean(), fit.to_frame("quantifications").loc["selfLR"][:7])
 
 
+@pytest.mark.filterwarnings("ignore:Dimension 1 mostly shows")
 def test_the_missing_category_never_takes_a_users_label():
     data = {"a": ["(missing)", None, "x"] * 4, "b": ["u", "u", "v", "v", "v", "u"] * 2}
     assert list(jg.mca(data, 1).to_frame("quantifications").loc["a"].index) == ["(missing)", "x", "((missing))"]
@@ -74,6 +75,7 @@ def test_splines_and_the_regression_option():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Dimension 2 mostly shows")
 def test_peer_spectra():
     for name in ("galo", "hartigan"):
         data, want = peer(name)

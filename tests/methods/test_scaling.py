@@ -73,6 +73,13 @@ def test_lineals_from_the_rows():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["anes96", "wg93", "galo"])
+def test_the_default_starts_of_lineals_do_as_well_as_many_random_ones(name):
+    data = SURVEY if name == "anes96" else peer(name)[0]
+    assert jg.lineals(data, levels="nominal").value <= jg.lineals(data, levels="nominal", starts=40, key=0).value + 1e-8
+
+
+@pytest.mark.slow
 def test_linear_special_cases():
     close(jg.princals(SURVEY, levels="numeric").spectrum, np.linalg.eigvalsh(SURVEY.corr())[::-1] / 6)
     for missing in ("category", "passive"):

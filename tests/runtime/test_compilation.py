@@ -22,6 +22,7 @@ MODELS = [
     (BLANKED, {}),
     (BLANKED, {"levels": MIXED, "missing": "drop"}),
 ]
+pytestmark = pytest.mark.filterwarnings("ignore:Whole numbers are read as unordered")
 ADAM = optax.adam(1e-2)
 
 
@@ -42,7 +43,7 @@ def test_methods_with_no_loop_compile_nothing(compilations):
         jg.homals,
         jg.kpl,
         functools.partial(jg.orthogonal_gcca, ndim=1),
-        jg.lineals,
+        functools.partial(jg.lineals, starts=2),
         functools.partial(jg.aspect, criterion=jg.criteria.correlation_sum(2)),
     ],
     ids=["princals", "homals", "kpl", "orthogonal_gcca", "lineals", "aspect"],
