@@ -6,9 +6,9 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from bench import afternoon, scale, targets
+from bench import afternoon, calibration, scale, targets
 
-CASES = afternoon.CASES | targets.CASES | scale.CASES
+CASES = afternoon.CASES | targets.CASES | scale.CASES | calibration.CASES
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--here"]:
@@ -21,7 +21,7 @@ if __name__ == "__main__":
     environment = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
     environment["TQDM_DISABLE"] = "1"
     failed = False
-    for name in sys.argv[1:] or CASES:
+    for name in sys.argv[1:] or [name for name in CASES if name not in calibration.CASES]:  # those take an hour
         print(f"\n{name}: {CASES[name].__doc__}", flush=True)
         failed |= bool(subprocess.run([sys.executable, "-m", "bench", "--here", name], env=environment).returncode)
     sys.exit(failed)

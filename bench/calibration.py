@@ -34,12 +34,12 @@ class Case(NamedTuple):
 CASES_OF_COVERAGE = {
     "mca": Case(functools.partial(jg.mca, ndim=1, sizes=SIZES), ("eigenvalues", "quantifications"), "quantifications"),
     "princals": Case(
-        functools.partial(jg.princals, ndim=1, sizes=SIZES, starts=2, tol=1e-6),
+        functools.partial(jg.princals, ndim=1, sizes=SIZES, starts=2, tol=1e-4),
         ("eigenvalues", "loadings", "quantifications"),
         "loadings",
     ),
     "morals": Case(
-        functools.partial(jg.morals, response=3, sizes=SIZES, starts=2, tol=1e-6), ("r2", "coefficients"), None
+        functools.partial(jg.morals, response=3, sizes=SIZES, starts=2, tol=1e-4), ("r2", "coefficients"), None
     ),
     "cca": Case(functools.partial(jg.cca, ndim=1), ("correlations", "x_loadings"), "x_loadings"),
 }

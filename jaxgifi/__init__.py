@@ -17,12 +17,15 @@ from jaxgifi.inference.delta import influence, standard_errors
 from jaxgifi.inference.horseshoe import horseshoe
 from jaxgifi.inference.permutation import permutation_test
 from jaxgifi.inference.validation import cross_validate
+from jaxgifi.methods.ca import ca
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.design import additive_design
+from jaxgifi.methods.joint import joint_ca
 from jaxgifi.methods.kpl import kpl, pairwise
 from jaxgifi.methods.losses import mcca_loss, meet_loss
-from jaxgifi.methods.mca import mca
+from jaxgifi.methods.mca import famd, mca
 from jaxgifi.methods.mcca import mcca, orthogonal_gcca
+from jaxgifi.methods.rotation import rotate
 from jaxgifi.methods.scaling import aspect, homals, lineals, morals, overals, primals, princals
 from jaxgifi.methods.tables import burt, crossprod
 from jaxgifi.storage.files import load, save
@@ -41,14 +44,17 @@ __all__ = [
     "aspect",
     "bootstrap",
     "burt",
+    "ca",
     "cca",
     "criteria",
     "cross_validate",
     "crossprod",
     "datasets",
+    "famd",
     "homals",
     "horseshoe",
     "influence",
+    "joint_ca",
     "kpl",
     "lineals",
     "load",
@@ -64,6 +70,7 @@ __all__ = [
     "primals",
     "princals",
     "read_survey",
+    "rotate",
     "save",
     "simulate",
     "standard_errors",

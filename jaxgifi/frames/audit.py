@@ -1,5 +1,6 @@
 """When each check of input is made: on the rows as they are read, and on their table once they are summed."""
 
+import dataclasses
 import itertools
 import re
 from collections import Counter
@@ -105,7 +106,13 @@ def _counts(table: Table) -> list[np.ndarray]:
 @check
 def check_labels(table: Table, findings: Findings) -> None:
     if not table.layout.matrices:
-        check_columns(table.coding, _counts(table), findings)
+        coding = tuple(
+            dataclasses.replace(v, labels=tuple(None if i in b.excluded else label for i, label in enumerate(v.labels)))
+            if b.excluded
+            else v
+            for v, b in zip(table.coding, table.layout.bases)
+        )
+        check_columns(coding, _counts(table), findings)
 
 
 def _dummy_runs(table: Table, variables: Sequence[int]) -> Iterator[list[Hashable]]:
@@ -140,8 +147,10 @@ def check_model(table: Table, sets: Blocks, default: Default, findings: Findings
         if basis.kind != "crisp" or variable.source == "codes" or variable.level == "nominal" or sum(numbers) < 3:
             continue
         values = np.array(list(itertools.compress(variable.labels, numbers)), float)
-        if variable.missing is None and (
-            codes := missing_codes.missing_codes(np.sort(values), counts[numbers][np.argsort(values)])
+        if (
+            variable.missing is None
+            and not basis.excluded
+            and (codes := missing_codes.missing_codes(np.sort(values), counts[numbers][np.argsort(values)]))
         ):
             findings.add(missing_codes.CAUSE, variable.name, codes)
         elif (

@@ -18,9 +18,9 @@ from jaxgifi.runtime.placement import float_type, on_host, together, traced
 from jaxgifi.tables import splines
 from jaxgifi.tables.layout import Basis
 
-Default = Literal["categories", "mixed", "scaling", "supplementary"]
+Default = Literal["categories", "mixed", "scaling", "supplementary", "numbers"]
 """The rule for a column with no level: all are categories; fractions are numeric; the rule of optimal
-scaling; or numbers with many values are numeric."""
+scaling; numbers with many values are numeric; or all numbers are."""
 
 MOST_ORDINAL = 100
 """In optimal scaling, whole numbers with more distinct values than this are not ordinal by default."""
@@ -54,6 +54,8 @@ def default_level(column: Column, default: Default, keep: Array | None) -> Level
         return None
     if not column.numeric:
         return Ordinal() if column.ordered else None
+    if default == "numbers":
+        return Numeric()
     if traced(column.values):
         if not np.issubdtype(column.values.dtype, np.integer):
             return Spline(monotone=True) if default == "scaling" else Numeric()

@@ -202,7 +202,8 @@ class _Batch(NamedTuple):
             default = Ordinal() if options.default == "scaling" and active else None
             return coded_variable(name, self.sizes[name], level or default)
         column = _codes_as_numbers(self.frame, name, self.sizes[name]) if name in self.sizes else self.frame[name]
-        level = level or default_level(column, options.default if active else "supplementary", self.counted)
+        rule = options.default if active or options.default == "numbers" else "supplementary"
+        level = level or default_level(column, rule, self.counted)
         weights = self.weights.values
         if weights is not None and isinstance(level, Spline) and isinstance(options.sample_weight, Sampling):
             weights = weights / weights.max()  # `quantiles` scales these up to a mean of 1

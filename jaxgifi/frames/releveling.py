@@ -63,6 +63,8 @@ def _change(table: Table, j: int, level: Level | None, options: Options) -> _Cha
     column = Column(variable.name, codes, labels, ordered=bool(variable.order), categorical=variable.source == "labels")
     if not (level or variable.level) and options.default == "scaling" and variable.name not in options.supplementary:
         level = Ordinal() if coded else default_level(column, "scaling", None)
+    if not (level or variable.level) and options.default == "numbers" and variable.source == "numbers":
+        level = Numeric()
     if level is None:
         return _Change(basis, variable)
     if not isinstance(level, Numeric | Spline):
@@ -134,7 +136,7 @@ def relevel(table: Table, options: Options) -> Table:
         _with_history(change, table.coding[position[name]], levels[name]) for name, change in zip(names, changes)
     ]
     bases = [
-        dataclasses.replace(change.basis, active=name in active, required=name in options.response)
+        dataclasses.replace(change.basis, active=name in active, required=name in options.response, excluded=())
         for name, change in zip(names, changes)
     ]
     # First choose and order the columns, and then form those that change.

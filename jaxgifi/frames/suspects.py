@@ -39,7 +39,7 @@ def _spelling(label: Hashable) -> str:
 
 def _check_labels(variable: Variable, findings: Findings) -> None:
     """Note text that was probably meant to be something else."""
-    name, labels = variable.name, variable.labels
+    name, labels = variable.name, [label for label in variable.labels if label is not None]
     texts = [label for label in labels if isinstance(label, str)]
     spellings = Counter(map(_spelling, labels))
     totals = [label for label in texts if label.casefold() in ("total", "grand total")]

@@ -79,3 +79,11 @@ def columns_of(variable: Variable) -> tuple[Hashable, ...]:
     """The columns of the data that make a set. One that is categories has several of the set's labels."""
     owner: dict[Hashable, Hashable] = {f"{name}={label}": name for name, labels in variable.dummies for label in labels}
     return tuple(dict.fromkeys(owner.get(label, label) for label in variable.labels))
+
+
+def missing_label(labels: Sequence[Hashable]) -> str:
+    """The label for missing cells, which differs from all of the user's `labels`."""
+    label = "(missing)"
+    while label in labels:
+        label = f"({label})"
+    return label

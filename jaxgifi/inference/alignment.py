@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.inference.refit import Refit
+from jaxgifi.inference.refit import CountsRefit, Refit
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.spectral import polar
 from jaxgifi.results.interface import encoder_of, score_coefficients, sets_of, tables_of, variables_of
@@ -23,6 +23,8 @@ def score_covariances(again: Refit) -> np.ndarray | None:
     """The covariances (K, p) of the columns with the fit's scores, or None if it has no axes."""
     if (coefficients := score_coefficients(again.fit)) is None:
         return None
+    if isinstance(again, CountsRefit):
+        return np.asarray(again.encoder.mean[:, None] * coefficients) / 2
     encoder, rows, coefficients = to_host((again.encoder, again.rows, coefficients))
     layout, weights = encoder.layout, again.weights / again.weights.sum()
     values = apply(scores, encoder, rows, coefficients) * weights[:, None]
@@ -47,6 +49,8 @@ def turn_axes(found: Replicates, fit: Any, matched: np.ndarray, turns: Array) ->
     for name, signed in tables_of(fit).items():
         if name in found:
             found[name] = (found[name] @ (turns if signed else np.abs(matched))).astype(found[name].dtype)
+    if "factor_correlations" in found:
+        found["factor_correlations"] = matched.mT @ found["factor_correlations"] @ matched
 
 
 def turn_transformations(found: Replicates, fit: Scaled) -> None:
@@ -61,7 +65,7 @@ def turn_transformations(found: Replicates, fit: Scaled) -> None:
         turn = polar(congruence + 1e-12 * np.eye(count))
         turn = np.ones_like(turn) if shown.variable.level in ("ordinal", "monotone") else turn
         found["transformations"][:, rows, :count] = found["transformations"][:, rows, :count] @ turn.mT
-        for name in ("loadings", "weights"):
+        for name in found.keys() & {"loadings", "weights"}:
             found[name][:, copies] = turn @ found[name][:, copies]
         signs[shown.name] = turn[:, 0]
     if isinstance(fit, Morals):

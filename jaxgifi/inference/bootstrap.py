@@ -12,7 +12,8 @@ from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.spectral import polar
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.display import Printed, Summary, by_dimension
-from jaxgifi.results.interface import encoder_of, score_coefficients, statistics
+from jaxgifi.results.interface import encoder_of, score_coefficients, statistics, unrotated
+from jaxgifi.results.rotation import Rotated, strengths
 from jaxgifi.results.scaling import Scaled
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import listed, warn
@@ -71,7 +72,7 @@ class Bootstrap(Printed):
         )
 
     def interval(
-        self, name: str = "eigenvalues", level: float = 0.95, method: str = "corrected"
+        self, name: str = "eigenvalues", level: float = 0.95, method: str = "widened"
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper confidence limits of one array. It warns if a dimension is tied or zero.
 
@@ -79,7 +80,9 @@ class Bootstrap(Printed):
             name: One of `replicates`.
             level: The share of samples in which the limits should hold the true value.
             method: "percentile" takes quantiles of the replicates. "corrected" moves them back by twice the bias,
-                once for the replicates and once for the fit. Its limits can pass the ends of a statistic's range.
+                once for the replicates and once for the fit. "widened" reaches from the limits moved once to the limits
+                moved twice, since the bias is itself uncertain. It keeps its level best in small samples. The last
+                two can pass the ends of a statistic's range.
         """
         limits = self._limits(name, level, method)
         if doubt := self._doubt():
@@ -96,7 +99,7 @@ class Bootstrap(Printed):
         if arrays["estimate"].ndim < 2 and name != "coefficients":
             table = by_dimension({key: np.atleast_1d(array) for key, array in arrays.items()})
             return table if arrays["estimate"].ndim else table.set_axis([name])
-        labels = self.fit.to_frame(name)
+        labels = (unrotated(self.fit) if name == "transformations" else self.fit).to_frame(name)
         stacked = {key: array.reshape(labels.shape) for key, array in arrays.items()}
         parts = [
             pd.DataFrame({key: x[:, s] for key, x in stacked.items()}, labels.index) for s in range(labels.shape[1])
@@ -117,6 +120,8 @@ class Bootstrap(Printed):
 def _leading(fit: Any) -> Array:
     """The eigenvalues of the fit's dimensions and of the next. Past a whole spectrum comes what noise would have."""
     values = getattr(fit, "eigenvalues", np.zeros(0))
+    if isinstance(fit, Rotated):  # its dimensions may be equally strong
+        return xp.full(len(values) + 1, np.nan, values.dtype)
     if isinstance(fit, CCA):
         return xp.maximum(fit.spectrum[: len(values) + 1], 0.5)
     spectrum = xp.pad(
@@ -126,9 +131,7 @@ def _leading(fit: Any) -> Array:
 
 
 def _report(fit: Any) -> dict[str, Any]:
-    converged = xp.asarray(getattr(fit, "converged", True)) & xp.isfinite(
-        _leading(fit)[0] if hasattr(fit, "eigenvalues") else 0.0
-    )
+    converged = xp.isfinite(strengths(fit)[0]) & getattr(fit, "converged", True)
     found = {"statistics": statistics(fit), "coefficients": score_coefficients(fit), "mean": encoder_of(fit).mean}
     return found | {"leading": _leading(fit), "converged": converged}
 
@@ -157,8 +160,8 @@ def _drawer(again: Refit) -> Callable[[np.random.Generator], np.ndarray]:
 def _align(found: dict[str, Any], again: Refit, align: str) -> np.ndarray:
     """Align the replicates in place, and say in which (replicates,) the axes had another order."""
     fit, replicates = again.fit, found["statistics"]
-    if isinstance(fit, Scaled):
-        alignment.turn_transformations(replicates, fit)
+    if isinstance(unrotated(fit), Scaled):
+        alignment.turn_transformations(replicates, unrotated(fit))
     if (covariances := alignment.score_covariances(again)) is None:
         return np.zeros(len(found["mean"]), bool)
     congruence = np.nan_to_num(covariances.T @ found["coefficients"])
@@ -174,6 +177,9 @@ def _blank_lost_categories(found: dict[str, Any], encoder: Encoder) -> np.ndarra
     for name in found["statistics"].keys() & {"quantifications", "transformations", "supplementary"}:
         rows = layout.shown(layout.supplementary if name == "supplementary" else layout.active)
         found["statistics"][name][lost[:, rows]] = np.nan
+    for j, name in enumerate(("row_coordinates", "column_coordinates")):
+        if name in found["statistics"]:
+            found["statistics"][name][lost[:, layout.shown([j])]] = np.nan
     return np.asarray(lost.any(1))
 
 
@@ -238,7 +244,7 @@ def bootstrap(
         )
     if lost > count / 100:
         warn(f"{lost} of {count} replicates lost a category, whose errors come from the others. Merge rare categories.")
-    if swapped > _OFTEN * count and align == "order":
+    if swapped > _OFTEN * count and align == "order" and not isinstance(again.fit, Rotated):
         warn(
             f"Axes swap in {swapped} of {count} replicates, so their dimensions are nearly tied and the errors of each "
             "alone say little. Pass align='procrustes' for the errors of the map as a whole, or keep fewer dimensions."

@@ -9,6 +9,7 @@ from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.precision import inverse
 from jaxgifi.methods.problem import model_of
 from jaxgifi.results.base import Result
+from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.interface import encoder_of, set_coefficients, sets_of
 from jaxgifi.results.kpl import KPL, Pairwise
@@ -47,6 +48,17 @@ def from_table(fit: Result, table: CrossProducts) -> Variates:
     covariance = products[:-1, :-1] / products[-1, -1] - np.outer(mean, mean) * table.layout.centered
     between = np.einsum("jkp,lkp->pjl", coefficients, covariance @ coefficients)
     return Variates(((mean - encoder.mean) @ coefficients).T, between, np.diagonal(between, axis1=1, axis2=2))
+
+
+def from_counts(fit: CA, counts: Array) -> Variates:
+    """Of the row and column scores, over the cases of another cross table."""
+    rows, columns = np.asarray(fit.row_standard_coordinates), np.asarray(fit.column_standard_coordinates)
+    shares = np.asarray(counts)[: len(rows), : len(columns)] / counts[: len(rows), : len(columns)].sum()
+    mean = np.stack([shares.sum(1) @ rows, shares.sum(0) @ columns], axis=1)
+    across = (rows * (shares @ columns)).sum(0)
+    squares = np.array([[shares.sum(1) @ rows**2, across], [across, shares.sum(0) @ columns**2]]).transpose(2, 0, 1)
+    between = squares - mean[:, :, None] * mean[:, None, :]
+    return Variates(mean, between, np.diagonal(between, axis1=1, axis2=2))
 
 
 def from_rows(fit: Result, data: Any, positions: np.ndarray, weights: np.ndarray) -> Variates:

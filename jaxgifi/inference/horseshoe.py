@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxgifi.frames.counts import new_counts
 from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.sampling import design_columns, parts_of
 from jaxgifi.frames.suspects import check_alignment
@@ -13,6 +14,8 @@ from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.whitening import whiten_whole
 from jaxgifi.results.base import Fit
+from jaxgifi.results.ca import CA
+from jaxgifi.results.interface import encoder_of, unrotated
 from jaxgifi.results.kpl import KPL
 from jaxgifi.runtime.placement import is_array
 from jaxgifi.runtime.staging import staged_rows
@@ -68,9 +71,11 @@ def horseshoe(fit: Any, data: Any, *, sample_weight: Any = None) -> Array:
     References:
         Guttman (1950), The principal components of scale analysis.
     """
-    if not isinstance(fit, Fit):
+    if not isinstance(unrotated(fit), Fit | CA):
         hint = " Pick its dimensions with select." * isinstance(fit, KPL)
         raise TypeError(f"horseshoe needs a result with one set of object scores, not a {type(fit).__name__}.{hint}")
+    if isinstance(fit, CA) and sample_weight is None:  # a row of counts stands for as many cases
+        sample_weight = new_counts(data, encoder_of(fit).coding[1].labels).sum(1)
     values = fit.transform(data)
     values = values if is_array(values) else np.asarray(values)
     check_alignment([data, *parts_of(sample_weight)])

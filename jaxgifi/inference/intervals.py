@@ -4,13 +4,15 @@ import warnings
 
 import numpy as np
 
-METHODS = ("corrected", "percentile")
+METHODS = ("widened", "corrected", "percentile")
 
 
 def limits(values: np.ndarray, estimate: np.ndarray, level: float, method: str) -> tuple[np.ndarray, np.ndarray]:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # an entry that is always NaN stays so
         low, high = np.nanquantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
         bias = np.nanmean(values, axis=0) - estimate
+    if method == "widened":
+        return low - bias - np.maximum(bias, 0), high - bias - np.minimum(bias, 0)
     return (low - 2 * bias, high - 2 * bias) if method == "corrected" else (low, high)
 
 

@@ -1,5 +1,6 @@
 """Permutation tests of the dimensions of a fit."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,7 @@ from jaxgifi.results.interface import (
     ridge_of,
     set_coefficients,
 )
+from jaxgifi.results.rotation import strengths
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import quietly
 from jaxgifi.runtime.placement import pytree
@@ -53,12 +55,8 @@ class PermutationTest(Printed):
         return Summary(f"Permutation test: {len(self.null)} permutations", {"Dimensions": self.to_frame()})
 
 
-def _strengths(fit: Any) -> Array:
-    return next(getattr(fit, name) for name in ("criterion", "eigenvalues", "spectrum") if hasattr(fit, name))
-
-
 def _largest(method: Method, given: Any) -> Array:
-    return _strengths(called(method, given)).max(keepdims=True)
+    return strengths(called(method, given)).max(keepdims=True)
 
 
 def _residual(_: Method, table: Table, model: Model, ridge: Array, weights: Array) -> Array:
@@ -76,8 +74,8 @@ def _in_row_space(again: Refit) -> Refit:
     )
     with quietly(), watching() as posed:
         fit = again.method.value(labelled(problem.table, coding))
-    return again._replace(
-        fit=fit, rows=problem.space.rows._replace(valid=None).part(again.positions), problem=posed[-1]
+    return dataclasses.replace(
+        again, fit=fit, rows=problem.space.rows._replace(valid=None).part(again.positions), problem=posed[-1]
     )
 
 
@@ -130,11 +128,13 @@ def permutation_test(
     """
     count, named = whole(permutations, "permutations"), _names(method)
     again = refit(method, data if isinstance(blocks, str) and blocks in named else _without(data, blocks), None)
-    again = _in_row_space(again)._replace(data=data)
+    if isinstance(blocks, str) and not is_sets(data):
+        blocks = Frame(data).raw(blocks)
+    again = _in_row_space(again)
     fit, shuffled = again.fit, shuffler(again, blocks)
     function: Callable[..., Array] = _largest
     shared: tuple[Any, ...] = ()
-    observed = np.asarray(_strengths(fit))
+    observed = np.asarray(strengths(fit))
     if isinstance(fit, CCA) and again.problem is not None and again.tabled:
         function, shared = _residual, (again.problem.model(), ridge_of(fit), set_coefficients(fit))
         observed = np.asarray(residual_criteria(again.problem.moments, *shared))

@@ -1,12 +1,14 @@
 """A method on fixed, coded rows, ready to be fitted again with other weights or another pairing."""
 
 import contextlib
+import dataclasses
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
+from jaxgifi.frames.counts import Counts
 from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.matrices import is_sets
 from jaxgifi.frames.new_rows import Encoder
@@ -14,10 +16,11 @@ from jaxgifi.frames.reading import Coded, reread
 from jaxgifi.frames.sampling import Design, Frequency, Sampling, read_design, weighting_of
 from jaxgifi.frames.table import Table, labelled
 from jaxgifi.frames.tabulating import is_stream, table_of
-from jaxgifi.linalg.arrays import xp
+from jaxgifi.linalg.arrays import added, xp
 from jaxgifi.methods.mca import MATRIX_FREE_FROM
 from jaxgifi.methods.problem import Problem, watching, wider_than_long
 from jaxgifi.results.base import Result
+from jaxgifi.results.ca import CA
 from jaxgifi.results.interface import encoder_of, needs_rows
 from jaxgifi.results.significance import DOUBTFUL
 from jaxgifi.runtime.failure import quietly, warn
@@ -56,7 +59,8 @@ def _shaped_like(value: Any, example: Any) -> np.ndarray:
     return result
 
 
-class Refit(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Refit:
     """`rows` are those that count, and `positions` their places among all `length` rows of the `data`."""
 
     method: Keyed[Method]
@@ -151,6 +155,39 @@ class Refit(NamedTuple):
         return host_precision() if on_host(self.fit) else contextlib.nullcontext()
 
 
+class CountsRefit(Refit):
+    """A `ca`. Its rows are the cells that have a count, and `data` is the cross table."""
+
+    @property
+    def frequencies(self) -> bool:
+        return True
+
+    @property
+    def frame(self) -> None:
+        return None
+
+    @property
+    def tabled(self) -> bool:
+        return True
+
+    def given(self, rows: Rows) -> Counts:
+        weights = xp.asarray(rows.weights, dtype=self.data.values.dtype)
+        return Counts(
+            added(np.zeros(self.data.values.shape, weights.dtype), tuple(rows.codes), weights), self.data.coding
+        )
+
+    def reweighted(self, weights: np.ndarray) -> list[Counts]:
+        return [self.given(self.rows._replace(weights=own)) for own in weights]
+
+
+def _of_counts(method: Method, fit: CA, counts: Counts) -> CountsRefit:
+    values = np.asarray(counts.values)
+    if (values % 1).any() or encoder_of(fit).effective is not None:
+        raise ValueError("Inference for ca draws cases, so the table must hold whole counts.")
+    rows = Rows(np.stack(np.nonzero(values)), (), values[values > 0])
+    return CountsRefit(Keyed(_identity(method), method), fit, rows, np.flatnonzero(values), values.size, counts, None)
+
+
 def one_by_one(batch: Any) -> Sequence[Any]:
     """The members of a list, or of a pytree of stacked arrays."""
     if isinstance(batch, list):
@@ -172,14 +209,19 @@ def _identity(method: Method) -> Hashable:
 
 def refit(method: Method, data: Any, sample_weight: Any, doubt: bool = True) -> Refit:
     """Fit the method, and code its rows. With `doubt`, warn of whole weights that may not count cases."""
-    if isinstance(data, Table) or is_stream(data):
-        raise TypeError("Resampling and influence need the rows in memory, not a Table or an iterator.")
+    unfit = TypeError("Resampling and influence need the rows in memory, not a Table or an iterator.")
+    if is_stream(data):
+        raise unfit
     if not callable(method):
         raise TypeError(f"method must be a function such as jg.mca, not {method!r}.")
     with watching() as posed:
         fit = method(data) if sample_weight is None else method(data, sample_weight=sample_weight)
     if not isinstance(fit, Result):
         raise TypeError(f"method must return a fit, as jg.mca does, but returned a {type(fit).__name__}.")
+    if isinstance(fit, CA):
+        return _of_counts(method, fit, posed[-1])
+    if isinstance(data, Table):
+        raise unfit
     encoder = encoder_of(fit)
     problem = next((own for own in posed[::-1] if own.coding == encoder.coding), None)
     data = problem.given if problem is not None and encoder.layout.covariates else data

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxgifi.frames.counts import Counts
 from jaxgifi.frames.sampling import group_codes
 from jaxgifi.frames.table import Table
-from jaxgifi.inference.refit import Refit
+from jaxgifi.inference.refit import CountsRefit, Refit
 from jaxgifi.linalg.arrays import xp
 from jaxgifi.linalg.blocks import owners
 from jaxgifi.linalg.precision import inverse_sqrt
@@ -73,11 +74,28 @@ def _by_residuals(again: Refit, blocks: np.ndarray) -> Callable[[np.random.Gener
     return shuffled
 
 
+def _by_margins(counts: Counts) -> Callable[[np.random.Generator], Any]:
+    """Tables with the same margins, as shuffling the cases would give them."""
+    from scipy.stats import random_table
+
+    values, (tall, wide) = np.asarray(counts.values), counts.active
+    margins = [values[:tall, :wide].sum(axis).astype(np.int64) for axis in (1, 0)]
+
+    def shuffled(rng: np.random.Generator) -> Counts:
+        table = values.copy()
+        table[:tall, :wide] = random_table.rvs(*margins, random_state=rng)
+        return Counts(table, counts.coding)
+
+    return shuffled
+
+
 def shuffler(again: Refit, blocks: Any) -> Callable[[np.random.Generator], Any]:
-    """The function that draws what the method is called on. `blocks` is None, an array or the name of a column."""
-    codes = group_codes(blocks, "blocks", again.frame if isinstance(blocks, str) else None, again.length)[0][
-        again.positions
-    ]
+    """The function that draws what the method is called on."""
+    if isinstance(again, CountsRefit):
+        if blocks is not None:
+            raise ValueError("A table of counts has no rows to put in blocks.")
+        return _by_margins(again.data)
+    codes = group_codes(blocks, "blocks", None, again.length)[0][again.positions]
     if np.bincount(codes).max() < 2:
         raise ValueError(
             "Every row is a block of its own, so nothing can be shuffled. blocks must name groups of rows."

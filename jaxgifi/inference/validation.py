@@ -11,8 +11,9 @@ import numpy as np
 from jaxgifi.frames.sampling import Frequency, Sampling, design_columns, read_design, weighting_of
 from jaxgifi.frames.table import Table
 from jaxgifi.inference import held_out
-from jaxgifi.inference.refit import Method, Refit, called, refit
+from jaxgifi.inference.refit import CountsRefit, Method, Refit, called, refit
 from jaxgifi.results.display import Printed, Summary
+from jaxgifi.results.interface import unrotated
 from jaxgifi.runtime.arguments import read_key, whole
 from jaxgifi.runtime.failure import quietly, warn
 from jaxgifi.runtime.placement import is_array, on_host, pytree, static_field
@@ -122,7 +123,7 @@ def _settings(grid: Any) -> list[dict[str, Any]]:
 def _shares(again: Refit, folds: int, key: Any) -> np.ndarray:
     """The share (folds, all rows) of each row that each fold holds. A cluster is in one, and so is a counted case."""
     rng, given = generators(key, [0])[0], again.sample_weight
-    if again.frequencies and (again.weights > 1).any():
+    if isinstance(again, CountsRefit) or (again.frequencies and (again.weights > 1).any()):
         counts, shares = np.ceil(again.weights).astype(np.int64), np.full((folds, again.length), 1 / folds)
         shares[:, again.positions] = rng.multinomial(counts, np.full(folds, 1 / folds)).T / counts
         return shares
@@ -149,7 +150,7 @@ def _folds(again: Refit, shares: np.ndarray) -> list[_Fold]:
     encoder, weights = again.encoder, shares[:, again.positions] * again.weights
     layout = encoder.layout
     learnt = any(knots is not None for knots in encoder.knots)  # from all rows
-    if learnt or layout.passive or not again.tabled or not on_host(encoder):
+    if learnt or isinstance(again, CountsRefit) or layout.passive or not again.tabled or not on_host(encoder):
         return [_Fold(own) for own in weights]
 
     def table(own: np.ndarray) -> Table:
@@ -167,14 +168,20 @@ def _folds(again: Refit, shares: np.ndarray) -> list[_Fold]:
 
 def _score(method: Method, again: Refit, data: Any, fold: _Fold) -> float:
     if fold.training is not None and fold.held is not None:
-        fit = called(method, fold.training)
+        fit = unrotated(called(method, fold.training))
         return held_out.score_of(fit, held_out.from_table(fit, fold.held))
+    if isinstance(again, CountsRefit):
+        training, tested = again.reweighted(np.stack([again.weights - fold.weights, fold.weights]))
+        fit = called(method, training)
+        return held_out.score_of(fit, held_out.from_counts(fit, tested.values))
     weights = np.zeros(again.length)
     weights[again.positions] = np.maximum(again.weights - fold.weights, 0)
     given = again.sample_weight
     if named := design_columns(given):
         data = {name: again.frame.raw(name) for name in again.frame.names if name not in named} if again.frame else data
-    fit = method(data, sample_weight=Sampling(weights) if isinstance(given, Sampling) else Frequency(weights))
+    fit = unrotated(
+        method(data, sample_weight=Sampling(weights) if isinstance(given, Sampling) else Frequency(weights))
+    )
     held = fold.weights > 0
     return held_out.score_of(fit, held_out.from_rows(fit, again.data, again.positions[held], fold.weights[held]))
 
@@ -224,7 +231,10 @@ def cross_validate(
     with quietly():
         for members in groups.values():
             again = refit(functools.partial(method, **settings[members[0]]), data, sample_weight)
-            measure, shares = held_out.measure_of(again.fit), _shares(again, count, key) if shares is None else shares
+            measure, shares = (
+                held_out.measure_of(unrotated(again.fit)),
+                _shares(again, count, key) if shares is None else shares,
+            )
 
             def score_one(pair: tuple[int, _Fold], again: Refit = again) -> float:
                 try:

@@ -11,7 +11,6 @@ from jaxgifi.linalg.descent import Limits
 from jaxgifi.runtime.arguments import tolerance, whole
 from jaxgifi.runtime.failure import known, listed
 from jaxgifi.runtime.placement import traced
-from jaxgifi.tables.table import CrossProducts
 
 Sets = Sequence[Sequence[Hashable]] | None
 
@@ -51,6 +50,6 @@ def read_ridge(ridge: Any, sets: int) -> Array:
     return xp.broadcast_to(values + 0.0, (sets,))
 
 
-def read_limits(tol: Any, max_iter: Any, table: CrossProducts) -> Limits:
+def read_limits(tol: Any, max_iter: Any, data: Any) -> Limits:
     max_iter = whole(max_iter, "max_iter")
-    return Limits(tolerance(tol, table), max_iter, max_iter)
+    return Limits(tolerance(tol, data), max_iter, max_iter)

@@ -20,6 +20,7 @@ from jaxgifi.runtime.placement import on_host, traced
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.starts import free_solution
 from jaxgifi.solvers.whitened import set_whitener
+from jaxgifi.tables.layout import Basis
 from jaxgifi.tables.moments import Moments
 from jaxgifi.tables.table import CrossProducts
 
@@ -35,6 +36,16 @@ def if_empty(eigenvalues: Array) -> None:
 
 
 @check
+def if_improper(inertias: Array) -> None:
+    if inertias[0] > 1 + _slack(inertias):
+        warn(
+            f"The first principal inertia is {inertias[0]:.3g}, which no table can have: one variable's coordinates "
+            "grow "
+            "without bound, since the cross tables do not determine this many dimensions. Lower ndim."
+        )
+
+
+@check
 def if_forced(table: CrossProducts, largest: Array, ranks: Array, ridge: Array) -> None:
     """Warn if the sets have so many columns that a perfect fit says nothing."""
     total = table.cases
@@ -46,10 +57,14 @@ def if_forced(table: CrossProducts, largest: Array, ranks: Array, ridge: Array) 
         )
 
 
+def _shows_gaps(basis: Basis) -> bool:
+    return basis.extra == "shown" and basis.width not in basis.excluded
+
+
 def _made_by_gaps(problem: Problem, coefficients: Array, passive: bool) -> bool:
     """Warn if missing cells, as a category of their own, hold much of a dimension."""
     layout, covariance = problem.table.layout, np.asarray(problem.moments.covariance, float)
-    marks = [[layout.blocks[j][-1] for j in members if layout.bases[j].extra == "shown"] for members in problem.sets]
+    marks = [[layout.blocks[j][-1] for j in members if _shows_gaps(layout.bases[j])] for members in problem.sets]
     if not any(marks) or problem.space is not None:
         return False
     scores = np.asarray(coefficients, float)

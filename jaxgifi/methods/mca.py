@@ -1,7 +1,7 @@
 """Multiple correspondence analysis."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,16 @@ from jaxgifi.frames.reading import Coded
 from jaxgifi.frames.suspects import check_columns
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks
+from jaxgifi.linalg.precision import inverse
 from jaxgifi.methods import diagnostics
 from jaxgifi.methods.arguments import Sets, check_ndim
 from jaxgifi.methods.collinearity import check_collinearity
 from jaxgifi.methods.design import joint_design
+from jaxgifi.methods.exclusion import excluding
 from jaxgifi.methods.problem import Problem, load, model_of, pose, variable_sets
-from jaxgifi.results.mca import MCA
+from jaxgifi.results.mca import FAMD, MCA
 from jaxgifi.runtime.failure import known, listed, only_if, warn
-from jaxgifi.runtime.placement import float_type, on_host
+from jaxgifi.runtime.placement import float_type, on_host, together
 from jaxgifi.runtime.staging import compiled
 from jaxgifi.solvers import matrix_free
 from jaxgifi.solvers import mca as solvers
@@ -55,11 +57,11 @@ def _as_indicators(problem: Problem) -> Problem:
     return problem._replace(table=table, moments=moments(table), layout=layout)
 
 
-def _result(encoder: Encoder, sets: Blocks, solution: solvers.Solution, ndim: int, count: int, plain: bool) -> MCA:
+def _fields(encoder: Encoder, sets: Blocks, solution: solvers.Solution, ndim: int, count: int) -> dict[str, Any]:
     layout = encoder.layout
     shown, eigenvalues = layout.shown(), solution.spectrum[:ndim]
     diagnostics.if_empty(eigenvalues)
-    return MCA(
+    return dict(  # noqa: C408
         _encoder=encoder,
         _sets=sets,
         _coefficients=solution.axes.coefficients,
@@ -74,7 +76,6 @@ def _result(encoder: Encoder, sets: Blocks, solution: solvers.Solution, ndim: in
         correlations=solution.correlations,
         supplementary=layout.supplementary_rows(solution.quantifications),
         supplementary_loadings=layout.supplementary_rows(solution.loadings),
-        _plain=plain and not layout.passive,
     )
 
 
@@ -100,7 +101,33 @@ def _without_table(coded: Coded, ndim: int) -> MCA:
         xp.zeros_like(mean), mean, total, knots, layout, coding, None if squares is None else total**2 / squares
     )
     diagnostics.if_collapsed(encoder, solution.spectrum, solution.quantifications[layout.shown()], np.inf)
-    return _result(encoder, sets, solution, ndim, count, plain=True)
+    return MCA(**_fields(encoder, sets, solution, ndim, count), _plain=not layout.passive)
+
+
+def _solved(problem: Problem, ndim: int, design: Any = None, equal: bool = False) -> dict[str, Any]:
+    layout = problem.layout
+    matrix, spans = joint_design(problem, design, equal)
+    count = layout.freedom(layout.active) - sum(max(0, sum(i < b.shown for i in b.excluded) - 1) for b in layout.bases)
+    count = min(count, layout.size if matrix is None else matrix.shape[1] - 1)
+    model = problem.model(check_ndim(ndim, count))
+    solution = solvers.mca(problem.moments, model, matrix, spans)
+    if problem.flexible and on_host(solution):
+        count = min(count, int(solution.rank))
+        check_ndim(ndim, count)
+    if constant := diagnostics.constant_columns(problem):
+        warn(f"Column {listed(constant)} is constant. It only lowers every eigenvalue, so drop it.")
+    coefficients, margins = solution.axes.coefficients, problem.moments.margins
+    collapse = solution.spectrum[:ndim], solution.quantifications[layout.shown()], np.inf
+    diagnostics.if_degenerate(problem, coefficients, collapse=collapse)
+    if model.grouped:
+        check_collinearity(problem)
+    solution = solution._replace(
+        quantifications=problem.with_observed_correlations(solution.quantifications, coefficients),
+        loadings=problem.with_observed_correlations(solution.loadings, coefficients),
+    )
+    metric = xp.where(model.active, xp.where(layout.indicators, inverse(margins.scale), margins.precision**2), 0)
+    fields = _fields(problem.encoder(solution.spectrum), problem.sets, solution, ndim, count)
+    return fields | {"_metric": together((metric, coefficients))[0], "_plain": not equal and not layout.passive}
 
 
 def mca(
@@ -110,13 +137,17 @@ def mca(
     sets: Sets = None,
     design: Any = None,
     equal: bool = False,
+    exclude: Any = None,
     supplementary: Sequence[Hashable] = (),
     levels: Levels = None,
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
 ) -> MCA:
-    """Multiple correspondence analysis.
+    """Multiple correspondence analysis: a map of the categories of several variables, and of the rows.
+
+    It finds scores for the rows that differ as much as possible between the categories of every variable. Each
+    category lies at the mean of its rows, so categories that often occur together lie close.
 
     Args:
         data: A Table, what `burt` takes, or a list of soft indicator matrices.
@@ -125,43 +156,78 @@ def mca(
         design: A matrix with a row for each category, in whose span the quantifications must lie;
             or a list or dict with one for each variable. See `additive_design`.
         equal: Whether all variables must have the same quantifications, category by category.
+        exclude: Categories to leave out, such as "no answer": a list of labels for all columns, or a dict of lists by
+            column. None in a list is the missing category. This is specific or subset MCA: every row stays, the other
+            categories keep their margins, and the excluded ones have no row in the result.
         supplementary: Columns that are placed in the solution and have no part in it. Those with
             fractions, or with more than 25 distinct numbers, are numeric by default.
         levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        An `MCA`.
 
     Example:
         >>> fit = jg.mca(survey)
         >>> fit.eigenvalues.round(4)
         array([0.371 , 0.3002])
-        >>> fit.to_frame("quantifications").shape
-        (43, 2)
+        >>> jg.mca(survey, exclude=["Moderate"]).to_frame("quantifications").shape
+        (40, 2)
+
+    References:
+        Gifi (1990), Nonlinear Multivariate Analysis. Le Roux and Rouanet (2010), Multiple Correspondence Analysis.
     """
     source = load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary), sets)
-    layout = source.layout
-    plain = sets is None and design is None and not (equal or layout.dense or layout.supplementary)
+    layout, free = source.layout, sets is None and design is None and not equal
+    specific = exclude is not None and (not isinstance(exclude, Sized) or isinstance(exclude, str) or len(exclude) > 0)
+    if specific and not free:
+        raise ValueError("exclude cannot be combined with sets, design or equal.")
+    plain = free and not (specific or layout.dense or layout.supplementary)
     if plain and layout.size > MATRIX_FREE_FROM and isinstance(source.data, Coded):
         check_columns(source.coding, None, source.findings)
         source.findings.report()
         return _without_table(source.data, ndim)
+    if specific:
+        source = source.with_layout(excluding(layout, source.coding, exclude))
     problem = pose(source, sets)
     problem = _as_indicators(problem) if layout.matrices and layout.bases[layout.active[0]].kind != "soft" else problem
-    matrix, spans = joint_design(problem, design, equal)
-    count = min(problem.layout.freedom(layout.active), layout.size if matrix is None else matrix.shape[1] - 1)
-    solution = solvers.mca(problem.moments, problem.model(check_ndim(ndim, count)), matrix, spans)
-    if problem.flexible and on_host(solution):
-        count = min(count, int(solution.rank))
-        check_ndim(ndim, count)
-    if constant := diagnostics.constant_columns(problem):
-        warn(f"Column {listed(constant)} is constant. It only lowers every eigenvalue, so drop it.")
-    coefficients, collapse = (
-        solution.axes.coefficients,
-        (solution.spectrum[:ndim], solution.quantifications[layout.shown()], np.inf),
+    return MCA(**_solved(problem, ndim, design, equal))
+
+
+def famd(
+    data: Any,
+    ndim: int = 2,
+    *,
+    supplementary: Sequence[Hashable] = (),
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> FAMD:
+    """Factor analysis of mixed data: a PCA of the numbers and an MCA of the categories in one, with no iteration.
+
+    Each dimension maximises the mean, over the variables, of a number's squared correlation with the scores and of a
+    category variable's squared correlation ratio. Numbers are numeric, and all other columns nominal. The eigenvalues
+    are FactoMineR's over the number of variables.
+
+    Args:
+        data: A Table, or what `burt` takes.
+        ndim, supplementary: As in `mca`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        A `FAMD`.
+
+    Example:
+        >>> jg.famd(jg.datasets.anes96()[["age", "popul", "PID", "educ"]]).eigenvalues.round(4)
+        array([0.3, 0.3])
+
+    References:
+        Pages (2014), Multiple Factor Analysis by Example Using R.
+    """
+    source = load(data, Options(levels, sizes, sample_weight, missing, "numbers", supplementary=supplementary))
+    if source.layout.matrices:
+        raise TypeError("famd takes one table of columns. For a list of matrices, use mcca.")
+    problem = pose(source)
+    return FAMD(
+        **_solved(problem, ndim), _centroid_distances=solvers.centroid_distances(problem.moments, problem.model())
     )
-    diagnostics.if_degenerate(problem, coefficients, collapse=collapse)
-    if sets is not None:
-        check_collinearity(problem)
-    solution = solution._replace(
-        quantifications=problem.with_observed_correlations(solution.quantifications, coefficients),
-        loadings=problem.with_observed_correlations(solution.loadings, coefficients),
-    )
-    return _result(problem.encoder(solution.spectrum), problem.sets, solution, ndim, count, not equal)

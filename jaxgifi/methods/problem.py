@@ -48,6 +48,10 @@ def watching() -> Iterator[list[Any]]:
         _POSED.reset(token)
 
 
+def report_posed(problem: Any) -> None:
+    _POSED.get([]).append(problem)
+
+
 class Problem(NamedTuple):
     """A table and its moments, ready for a solver, and the layout and labels of the data."""
 
@@ -67,6 +71,10 @@ class Problem(NamedTuple):
 
     def model(self, ndim: int = 0) -> Model:
         model = model_of(self.table.layout, self.sets, ndim)
+        excluded = tuple(
+            block[i] for block, basis in zip(self.layout.blocks, self.layout.bases) for i in basis.excluded
+        )
+        model = dataclasses.replace(model, excluded=excluded) if excluded else model
         if not any(variable.unordered for variable in self.coding):
             return model
         pairs = zip(self.coding, self.layout.blocks)
@@ -146,6 +154,12 @@ class Source(NamedTuple):
     def coding(self) -> Coding:
         return self.data.coding
 
+    def with_layout(self, layout: Layout) -> "Source":
+        data = self.data
+        return self._replace(
+            data=data._replace(layout=layout) if isinstance(data, Coded) else dataclasses.replace(data, layout=layout)
+        )
+
 
 def load(data: Any, options: Options, sets: Sets = None) -> Source:
     options, findings = dataclasses.replace(options, columns=members_of(sets) or options.columns), Findings()
@@ -190,5 +204,5 @@ def pose(source: Source, sets: Sets = None, wide: bool = False) -> Problem:
     findings.report()
     rows = data.rows if isinstance(data, Coded) else None
     problem = Problem(products, moments(products), data.layout, data.coding, blocks, space, rows, given)
-    _POSED.get([]).append(problem)
+    report_posed(problem)
     return problem

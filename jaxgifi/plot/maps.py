@@ -11,10 +11,9 @@ from jaxgifi.frames.columns import read_column
 from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.matrices import is_sets, named_sets
 from jaxgifi.frames.suspects import check_alignment
-from jaxgifi.frames.variables import in_order
+from jaxgifi.frames.variables import in_order, missing_label
 from jaxgifi.plot.canvas import COLOURS, GREY, axes, chosen, label_points, legend, literal, map_axes, needs, style
 from jaxgifi.results.base import Result
-from jaxgifi.results.display import missing_label
 from jaxgifi.results.interface import Shown, encoder_of, variables_of
 
 Dims = Sequence[int]

@@ -1,25 +1,36 @@
 """What all results share: labels, summaries and object scores."""
 
+import dataclasses
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+import jax
 import numpy as np
 
-from jaxgifi.frames.new_rows import Encoder, as_rows, score
+from jaxgifi.frames.frame import Frame
+from jaxgifi.frames.new_rows import Encoder, as_rows, new_rows, score
+from jaxgifi.frames.sampling import design_columns
 from jaxgifi.frames.variables import columns_of
+from jaxgifi.frames.weights import read_weights
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, owners, places, take
 from jaxgifi.results import significance
 from jaxgifi.results.display import Printed, Summary, as_frame, by_dimension, category_labels, dimensions, like
 from jaxgifi.results.variables import variables_frame
+from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import listed, warn
-from jaxgifi.runtime.placement import pytree, static_field, traced
+from jaxgifi.runtime.placement import pytree, static_field, together, traced
+from jaxgifi.tables.rows import observed_share
 from jaxgifi.tables.scoring import scores
 
 
 def safe_ratio(top: Array, bottom: Array) -> Array:
     """top / bottom, and 0 where bottom is 0."""
     return xp.where(bottom == 0, 0, top / xp.where(bottom == 0, 1, bottom))
+
+
+def times_signs(array: Array, signs: np.ndarray) -> Array:
+    return array * np.broadcast_to(signs.astype(array.dtype), array.shape)
 
 
 @pytree
@@ -35,6 +46,8 @@ class Result(Printed):
     _signless: ClassVar[tuple[str, ...]] = ()
     """Those of them that do not change sign with a dimension."""
     _headline: ClassVar[tuple[str, ...]] = ()
+    _signed: ClassVar[tuple[str, ...]] = ()
+    """The private arrays that change sign with a dimension."""
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -57,8 +70,9 @@ class Result(Printed):
 
     def _index(self, rows: str) -> tuple[list[Any], list[str]]:
         layout = self._encoder.layout
-        if rows == "variables":
-            return list(self.names), ["variable"]
+        if rows.endswith("variables"):
+            chosen = layout.active if rows == "variables" else layout.supplementary
+            return [self._encoder.coding[j].name for j in chosen], ["variable"]
         variables = {"categories": layout.active, "supplementary": layout.supplementary} | dict(zip("xy", self._sets))
         levels = ["set", "column"] if layout.matrices else ["variable", "category"]
         return category_labels(self._encoder, variables[rows]), levels
@@ -108,17 +122,59 @@ class Result(Printed):
             return []
         return [f"{'converged' if fit.converged else 'not converged'} after {int(fit.iterations)} iterations"]
 
+    def _facts(self) -> list[str]:
+        encoder = self._encoder
+        size = f"{len(self.names)} {'sets' if encoder.layout.matrices else 'variables'}"
+        rows = (
+            f"{float(encoder.total):,.10g} rows"
+            if encoder.effective is None
+            else f"{float(encoder.effective):,.1f} effective rows"
+        )
+        return [size] + [rows] * encoder.layout.counted + self._notes()
+
+    def _ndim(self) -> int:
+        if not self._tables:
+            raise TypeError(f"A {type(self).__name__} has no axes of its own.")
+        return int(self._array(next(iter(self._tables))).shape[-1])
+
+    def _dimension(self, dim: Any) -> int:
+        if whole(dim, "A dimension", 0) >= self._ndim():
+            raise ValueError(f"There is no dimension {dim}: the fit has {self._ndim()}, counted from 0.")
+        return int(dim)
+
+    def _scores(self, scores: Any) -> Array:
+        """A user's scores (n, ndim) as an array."""
+        values = scores if isinstance(scores, jax.Array) else np.asarray(scores, float)
+        if values.ndim != 2 or values.shape[1] != self._ndim():
+            raise ValueError(f"scores must have the shape (rows, {self._ndim()}), not {values.shape}.")
+        return values
+
+    def _flipped(self, signs: np.ndarray) -> dict[str, Any]:
+        """The fields that change when the dimensions are multiplied by `signs` (ndim,)."""
+        fields = {field.name for field in dataclasses.fields(self)}
+        names = [name for name in (*self._signed, *self._tables) if name in fields and name not in self._signless]
+        return {name: jax.tree.map(lambda array: times_signs(array, signs), getattr(self, name)) for name in names}
+
+    def flip(self, *dims: int) -> Self:
+        """The same fit with these dimensions, counted from 0, turned around: in every array, and in new scores.
+
+        Example:
+            >>> fit = jg.mca(survey)
+            >>> bool((fit.flip(1).quantifications == fit.quantifications * [1, -1]).all())
+            True
+        """
+        if not dims:
+            raise TypeError("flip needs the dimensions to turn, counted from 0, as in fit.flip(0).")
+        turned = np.isin(np.arange(self._ndim()), [self._dimension(dim) for dim in dims])
+        return dataclasses.replace(self, **self._flipped(np.where(turned, -1, 1)))
+
     def summary(self) -> Summary:
         """The main figures, which print as text in a terminal and as HTML in a notebook."""
         total = self._encoder.total
         if traced(self) or np.ndim(total):
             return Summary(f"{self._title}: {'traced' if traced(self) else f'a batch of shape {np.shape(total)}'}", {})
-        size = f"{len(self.names)} {'sets' if self._encoder.layout.matrices else 'variables'}"
-        effective = self._encoder.effective
-        rows = f"{float(total):,.10g} rows" if effective is None else f"{float(effective):,.1f} effective rows"
-        facts = [size] + [rows] * self._encoder.layout.counted + self._notes()
         tables = {name.replace("_", " ").capitalize(): self.to_frame(name) for name in ("eigenvalues", *self._headline)}
-        return Summary(f"{self._title}: {', '.join(facts)}", tables)
+        return Summary(f"{self._title}: {', '.join(self._facts())}", tables)
 
 
 @pytree
@@ -133,6 +189,8 @@ class Fit(Result):
     _coefficients: Array
     eigenvalues: Array
     loss: Array
+
+    _signed: ClassVar[tuple[str, ...]] = ("_coefficients",)
 
     def _overview(self) -> dict[str, Array]:
         return {"eigenvalue": self.eigenvalues}
@@ -176,6 +234,27 @@ class Fit(Result):
         data = self._rows(data)
         values = score(scores, self._encoder, self._encoder.layout.active, coefficients, data, unseen)
         return like(data, values, dimensions(values.shape[1]))
+
+    def _standard_scores(self, data: Any, unseen: str) -> Array:
+        return score(scores, self._encoder, self._encoder.layout.active, self._coefficients, self._rows(data), unseen)
+
+    def object_contributions(self, data: Any, *, sample_weight: Any = None, unseen: str = "error") -> Any:
+        """The share (n, ndim) of each dimension that each row makes. Over the training rows they add up to 1.
+
+        Args:
+            data, unseen: As in `transform`.
+            sample_weight: The rows' weights, if the fit had any.
+        """
+        values, data, encoder = self._standard_scores(data, unseen), self._rows(data), self._encoder
+        weights = read_weights(
+            sample_weight, len(values), Frame(data) if design_columns(sample_weight) else None
+        ).values
+        values, total, weights = together((values, encoder.total, np.ones(len(values)) if weights is None else weights))
+        if encoder.layout.passive:  # a row weighs as much as it has cells
+            active = encoder.part(encoder.layout.active)
+            weights = weights * observed_share(active.layout, new_rows(data, active, unseen), values.dtype)
+            total = weights.sum()
+        return like(data, values**2 * (weights / total)[:, None], dimensions(values.shape[1]))
 
 
 @pytree

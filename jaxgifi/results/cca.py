@@ -46,6 +46,7 @@ class CCA(Result):
 
     _title: ClassVar = "Canonical correlation analysis"
     _tables: ClassVar = {f"{s}_{name}": s for name in ("weights", "loadings", "cross_loadings") for s in "xy"}
+    _signed: ClassVar = ("_weights", "_slopes")
     _headline: ClassVar = ("x_loadings", "y_loadings")
 
     @property

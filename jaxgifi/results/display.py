@@ -11,6 +11,7 @@ import numpy as np
 from jaxgifi.frames.columns import is_pandas
 from jaxgifi.frames.matrices import is_sets, named_sets
 from jaxgifi.frames.new_rows import Encoder
+from jaxgifi.frames.variables import missing_label
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.runtime.placement import on_host, traced
 
@@ -36,20 +37,13 @@ def like(data: Any, values: Array, names: Sequence[Hashable]) -> Any:
     return values
 
 
-def missing_label(labels: Sequence[Hashable]) -> str:
-    """The label for missing cells, which differs from all of the user's `labels`."""
-    label = "(missing)"
-    while label in labels:
-        label = f"({label})"
-    return label
-
-
 def category_labels(encoder: Encoder, variables: Iterable[int]) -> list[tuple[Hashable, Hashable]]:
     """(variable, category) for each shown column."""
     return [
         (variable.name, label)
         for variable, basis in ((encoder.coding[j], encoder.layout.bases[j]) for j in variables)
-        for label in (*variable.labels, missing_label(variable.labels))[: basis.shown]
+        for i, label in enumerate((*variable.labels, missing_label(variable.labels))[: basis.shown])
+        if i not in basis.excluded
     ]
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from jaxgifi.frames.variables import Variable
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.results.base import Fit, Result
+from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.display import category_labels
+from jaxgifi.results.rotation import Rotated
 from jaxgifi.results.scaling import Scaled
 from jaxgifi.tables.layout import Basis
 
@@ -76,6 +78,11 @@ def score_coefficients(fit: Result) -> Array | None:
     """The coefficients (K, p) of a fit's scores, or None if it has no axes."""
     if isinstance(fit, CCA):
         return fit._weights.sum(-3)
+    if isinstance(fit, Rotated):
+        own = score_coefficients(fit.fit)
+        return None if own is None else own @ fit.rotation
+    if isinstance(fit, CA):
+        return fit._set_coefficients().sum(0)
     return fit._coefficients if isinstance(fit, Fit) else None
 
 
@@ -89,12 +96,21 @@ def array_of(fit: Result, name: str) -> Array:
     return fit._array(name)
 
 
+def unrotated(fit: Any) -> Any:
+    return fit.fit if isinstance(fit, Rotated) else fit
+
+
 def statistics(fit: Result) -> dict[str, Array]:
     """The arrays of a fit that inference is reported for."""
-    names = [name for name in ("eigenvalues", "r2", "coefficients", "value", "ssq") if hasattr(fit, name)]
+    names = [
+        name
+        for name in ("eigenvalues", "r2", "coefficients", "value", "ssq", "factor_correlations")
+        if hasattr(fit, name)
+    ]
     names += ["correlations"] * hasattr(fit, "x_weights") + ["spectrum"] * (not hasattr(fit, "eigenvalues"))
     fields = {field.name for field in dataclasses.fields(fit)}
     found = {name: getattr(fit, name) for name in names}
     found |= {name: fit._array(name) for name in fit._tables if name in fields}
-    found |= {"transformations": fit._array("transformations")} if isinstance(fit, Scaled) else {}
+    if isinstance(scaled := unrotated(fit), Scaled):
+        found["transformations"] = scaled._array("transformations")
     return {name: values for name, values in found.items() if np.size(values)}

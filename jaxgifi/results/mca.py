@@ -1,17 +1,24 @@
 """The result of multiple correspondence analysis."""
 
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
+from jaxgifi.frames.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.results.base import Spectral, safe_ratio
+from jaxgifi.linalg.blocks import places, take
+from jaxgifi.linalg.precision import inverse, inverse_sqrt
+from jaxgifi.results.base import safe_ratio
+from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
+from jaxgifi.results.inversion import spline_centres
 from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import pytree, static_field
+from jaxgifi.tables.scoring import squared_distances
 
 
 @pytree
-class MCA(Spectral):
+class MCA(Described):
     """The result of `mca`. K counts the categories of the active variables.
 
     Attributes:
@@ -28,55 +35,74 @@ class MCA(Spectral):
         supplementary_loadings: Their loadings.
     """
 
-    quantifications: Array
     weights: Array
     loadings: Array
-    discrimination: Array
     correlations: Array
-    supplementary: Array
     supplementary_loadings: Array
     _plain: bool = static_field()
+    _metric: Array | None = None  # (K,): the diagonal of D's inverse, if D is as good as diagonal
 
     _title: ClassVar = "Multiple correspondence analysis"
-    _tables: ClassVar = {
-        **dict.fromkeys(("quantifications", "weights", "loadings", "contributions", "cos2", "v_test"), "categories"),
-        **dict.fromkeys(("supplementary", "supplementary_loadings"), "supplementary"),
-        "discrimination": "variables",
+    _tables: ClassVar = DESCRIPTIONS | {
+        "weights": "categories",
+        "loadings": "categories",
+        "supplementary_loadings": "supplementary",
     }
-    _signless: ClassVar = ("contributions", "cos2", "discrimination")
+    _signless: ClassVar = SIGNLESS
     _headline: ClassVar = ("discrimination",)
 
-    @property
-    def contributions(self) -> Array:
-        """The share (K, ndim) of each dimension that each category makes."""
+    def _category_loadings(self) -> Array:
+        return self.loadings
+
+    def _supplementary_loadings(self) -> Array:
+        return self.supplementary_loadings
+
+    def _notes(self) -> list[str]:
+        excluded = sum(len(basis.excluded) for basis in self._encoder.layout.bases)
+        return [f"{excluded} categories excluded"] * bool(excluded) + super()._notes()
+
+    def _diagonal_metric(self) -> Array:
         layout = self._encoder.layout
-        mass = self._encoder.mean[..., layout.shown()]
-        mass = xp.where(np.broadcast_to(layout.numbers[layout.shown()], mass.shape), 1, mass)
-        inertia = mass[..., None] * self.quantifications**2
-        return safe_ratio(inertia, inertia.sum(-2, keepdims=True))
+        if self._metric is None and any(layout.bases[j].kind == "numeric" for j in layout.active):
+            raise ValueError("This fit was saved without the variances of its numbers. Fit it again.")
+        return inverse(self._encoder.mean) if self._metric is None else self._metric
 
-    @property
-    def cos2(self) -> Array:
-        """The share (K, ndim) of each category's squared distance from the centre that each dimension shows."""
-        return self.loadings**2
+    def _squared_distances(self, data: Any, unseen: str) -> Array:
+        encoder, layout = self._encoder, self._encoder.layout
+        if any(layout.bases[j].kind in ("spline", "soft") or layout.matrices for j in layout.active):
+            raise ValueError("object_cos2 is for categories and numbers, not for splines or soft indicators.")
+        metric = self._diagonal_metric()[:, None] / len(self._sets)
+        return score(squared_distances, encoder, layout.active, metric, data, unseen)
 
-    @property
-    def v_test(self) -> Array:
-        """Each category's centroid (K, ndim) over its standard error in a random draw of as many rows."""
-        return self._v_test(self.loadings)
-
-    def _v_test(self, loadings: Array) -> Array:
-        if self._encoder.effective is None and known(self._encoder.total < 2):
-            raise ValueError(
-                f"v-tests count the weights as rows, and they add up to {self.total}. Pass them as Sampling(weights)."
-            )
-        return loadings * ((self._cases() - 1) ** 0.5)[..., None, None]
+    def _reconstructed(self, scores: Array) -> list[Array]:
+        """The regression of each column on the scores, whose slopes are its covariances with them."""
+        encoder, layout, found = self._encoder, self._encoder.layout, []
+        centroids = take(self.quantifications, places(layout.shown(), layout.size))
+        for j in layout.active:
+            basis, own = layout.bases[j], np.array(layout.blocks[j][: layout.bases[j].shown])
+            if basis.kind == "numeric":
+                mean, deviation = (encoder.origin + encoder.mean)[own[0]], inverse_sqrt(self._diagonal_metric()[own[0]])
+                found.append(mean + deviation * (scores @ centroids[own[0]]))
+                continue
+            mass = encoder.mean[own][None, :]
+            fitted = mass * (1 + scores @ centroids[own].T)
+            if basis.excluded:  # these share what the others leave
+                out = np.isin(np.arange(len(own)), basis.excluded)[None, :]
+                rest = 1 - xp.where(out, 0, fitted).sum(1, keepdims=True)
+                fitted = xp.where(out, rest * safe_ratio(mass, xp.where(out, mass, 0).sum()), fitted)
+            if basis.kind == "spline" and (knots := encoder.knots[j]) is not None:
+                shares = fitted[:, : basis.width]
+                found.append(safe_ratio(shares @ spline_centres(knots, basis.degree or 0), shares.sum(1)))
+            else:
+                found.append(xp.argmax(xp.where(mass > 0, fitted, -np.inf), axis=1))
+        return found
 
     def corrected(self, method: str = "greenacre") -> tuple[Array, Array]:
         """Eigenvalues without the inertia of the Burt table's diagonal, and their shares, for the whole spectrum.
 
         Both methods give (m / (m - 1))^2 (lambda - 1/m)^2 above 1/m, and 0 below. "benzecri" takes
-        shares of their sum, and "greenacre" of the mean inertia of the off-diagonal tables.
+        shares of their sum, and "greenacre" of the mean inertia of the off-diagonal tables. A specific MCA has
+        only Benzecri's, which are Le Roux and Rouanet's modified rates.
 
         Example:
             >>> jg.mca(survey).corrected()[1][:2].round(4)
@@ -87,6 +113,11 @@ class MCA(Spectral):
         m = len(self._sets)
         if not self._plain or known(xp.isnan(self.spectrum)):
             raise ValueError("The corrections need the whole spectrum, with no passive cells and no equal=True.")
+        layout = self._encoder.layout
+        if method == "greenacre" and any(basis.excluded for basis in layout.bases):
+            raise ValueError(
+                "Greenacre's correction does not hold with excluded categories. Use corrected('benzecri')."
+            )
         noise = 256 * float(np.finfo(self.spectrum.dtype).eps)
         values = xp.where(self.spectrum - 1 / m <= noise, 0, (m / (m - 1) * (self.spectrum - 1 / m)) ** 2)
         whole = xp.abs(self.spectrum.sum(-1) - self.inertia) <= noise * self.spectrum.shape[-1] * self.inertia
@@ -95,3 +126,31 @@ class MCA(Spectral):
             return values, safe_ratio(values, values.sum(-1, keepdims=True))
         off_diagonal = m / (m - 1) * (self.spectrum * (self.spectrum - 1 / m)).sum(-1, keepdims=True)
         return values, safe_ratio(values, off_diagonal)
+
+
+@pytree
+class FAMD(MCA):
+    """The result of `famd`. It has the arrays of an `MCA`, in which a number has one row: its correlations."""
+
+    _centroid_distances: Array | None = None  # (K,), squared, in the space of all the variables
+
+    _title: ClassVar = "Factor analysis of mixed data"
+
+    def _cos2(self, centroids: Array, variables: Sequence[int]) -> Array:
+        assert self._centroid_distances is not None
+        shown = self._encoder.layout.shown(variables)
+        found = safe_ratio(self.eigenvalues[..., None, :] * centroids**2, self._centroid_distances[..., shown, None])
+        return xp.where(np.broadcast_to(self._encoder.layout.numbers[shown, None], found.shape), centroids**2, found)
+
+    @property
+    def cos2(self) -> Array:
+        """(K, ndim): for a category, the share of the squared distance of its rows' centroid that each dimension shows.
+
+        For a number it is the squared correlation.
+        """
+        return self._cos2(self.quantifications, self._encoder.layout.active)
+
+    @property
+    def supplementary_cos2(self) -> Array:
+        """`cos2` (S, ndim) of the supplementary columns."""
+        return self._cos2(self.supplementary, self._encoder.layout.supplementary)

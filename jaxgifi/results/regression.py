@@ -9,20 +9,10 @@ from jaxgifi.frames.new_rows import as_rows, score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import places
 from jaxgifi.results.display import as_frame
+from jaxgifi.results.inversion import inverse_spline
 from jaxgifi.results.scaling import Scaling
 from jaxgifi.runtime.placement import on_host, pytree, together
-from jaxgifi.tables import splines
 from jaxgifi.tables.scoring import scores
-
-
-def _inverse_spline(fitted: Array, coefficients: Array, knots: Array, degree: int) -> Array:
-    """Where a monotone spline reaches `fitted` (n,), by bisection."""
-    low, high = xp.full_like(fitted, knots[0]), xp.full_like(fitted, knots[-1])
-    for _ in range(np.finfo(fitted.dtype).nmant):
-        middle = (low + high) / 2
-        below = (coefficients[:, None] * splines.basis(middle[None], knots[None], degree)[0]).sum(0) < fitted
-        low, high = xp.where(below, middle, low), xp.where(below, high, middle)
-    return xp.where(xp.isnan(fitted), np.nan, (low + high) / 2)
 
 
 def _probabilities(fitted: Array, values: Array, mass: Array, r2: Array) -> Array:
@@ -78,7 +68,7 @@ class Morals(Scaling):
                 raise ValueError(
                     f"The spline of {variable.name!r} is not monotone, so it has no inverse. Use Spline(monotone=True)."
                 )
-            return _inverse_spline(fitted, values[own], knots, basis.degree or 0)
+            return inverse_spline(fitted, values[own], knots, basis.degree or 0)
         chances = _probabilities(fitted, values[own], encoder.mean[own], r2)
         likeliest = xp.where(xp.isnan(fitted), -1, xp.argmax(chances, axis=1))
         if not all(type(label) in (int, float) for label in variable.labels):

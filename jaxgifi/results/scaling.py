@@ -9,14 +9,17 @@ import numpy as np
 from jaxgifi.frames.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import take
-from jaxgifi.results.base import Spectral, safe_ratio
+from jaxgifi.results.base import safe_ratio
+from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
 from jaxgifi.results.display import as_frame, category_labels, like
+from jaxgifi.results.inversion import inverse_spline, nearest
 from jaxgifi.runtime.placement import pytree, static_field
+from jaxgifi.tables import splines
 from jaxgifi.tables.scoring import transformed
 
 
 @pytree
-class Scaled(Spectral):
+class Scaled(Described):
     """Quantified variables and their principal dimensions. C counts the copies of all variables.
 
     Attributes:
@@ -26,29 +29,21 @@ class Scaled(Spectral):
         correlations: (C, C), between the transformed variables.
         loadings: (C, ndim), their correlations with the scores.
         weights: (C, ndim), each set's regression on the scores.
-        discrimination: (m, ndim), each variable's squared loadings, summed over its copies.
+        discrimination: (m, ndim), the variance accounted for, by variable and dimension: the squared loadings, summed
+            over a variable's copies.
         supplementary: The centroids of supplementary categories, and correlations of supplementary numbers.
     """
 
-    quantifications: Array
     correlations: Array
     loadings: Array
     weights: Array
-    discrimination: Array
-    supplementary: Array
     _transformations: Array
     _copies: tuple[int, ...] = static_field()
     _unused: Array | None = dataclasses.field(default=None, kw_only=True)
 
     _title: ClassVar = "PRIMALS"
-    _tables: ClassVar = {
-        "quantifications": "categories",
-        "loadings": "copies",
-        "weights": "copies",
-        "discrimination": "variables",
-        "supplementary": "supplementary",
-    }
-    _signless: ClassVar = ("discrimination",)
+    _tables: ClassVar = DESCRIPTIONS | {"loadings": "copies", "weights": "copies"}
+    _signless: ClassVar = SIGNLESS
     _headline: ClassVar = ("loadings",)
 
     @property
@@ -68,10 +63,35 @@ class Scaled(Spectral):
         return self.discrimination.mean(-2)
 
     @property
-    def cronbach_alpha(self) -> Array:
-        """The reliability (ndim,) of each dimension as the sum of the sets' variates."""
-        m = len(self._sets)
-        return safe_ratio(m * self.eigenvalues - 1, (m - 1) * self.eigenvalues)
+    def total_cronbach_alpha(self) -> Array:
+        """`cronbach_alpha` of the sum of the eigenvalues, which CATPCA prints as its total."""
+        m, total = len(self._sets), self.eigenvalues.sum(-1)
+        return safe_ratio(m * total - 1, (m - 1) * total)
+
+    def _squared_distances(self, data: Any, unseen: str) -> Array:
+        values = score(transformed, self._encoder, self._encoder.layout.active, self._transformations, data, unseen)
+        return (values**2).sum(1, keepdims=True) / len(self._sets)
+
+    def _reconstructed(self, scores: Array) -> list[Array]:
+        """What is transformed to the value nearest to each variable's regression on the scores."""
+        encoder, layout, found = self._encoder, self._encoder.layout, []
+        for j, end in zip(layout.active, np.cumsum([self._copies[j] for j in layout.active])):
+            basis, own, knots = layout.bases[j], np.array(layout.blocks[j]), encoder.knots[j]
+            fitted, values = (
+                scores @ self.loadings[end - self._copies[j] : end].T,
+                self._transformations[own, : self._copies[j]],
+            )
+            if basis.kind == "numeric":
+                found.append(encoder.origin[own[0]] + (fitted[:, 0] + encoder.mean[own] @ values[:, 0]) / values[0, 0])
+            elif basis.kind == "crisp" or knots is None:
+                found.append(nearest(fitted, values[: basis.shown], encoder.mean[own[: basis.shown]] > 0))
+            elif encoder.coding[j].level == "monotone":
+                found.append(inverse_spline(fitted[:, 0], values[: basis.width, 0], knots, basis.degree or 0))
+            else:
+                x = xp.linspace(knots[0], knots[-1], 512)
+                curve = splines.basis(x[None], knots[None], basis.degree or 0)[0].T @ values[: basis.width]
+                found.append(x[nearest(fitted, curve, np.ones(512, bool))])
+        return found
 
     def _copy_names(self) -> list[Hashable]:
         pairs = zip(self._encoder.coding, self._copies)
@@ -100,6 +120,9 @@ class Scaled(Spectral):
         """An array of the result, by its name, as a labelled pandas DataFrame."""
         if name == "correlations":
             return as_frame(self.correlations, self._copy_names(), self._copy_names(), ["variable"])
+        if name == "variance_accounted_for":
+            table = self.to_frame("discrimination")
+            return table.assign(total=table.sum(axis=1))
         if name != "transformations":
             return super().to_frame(name)
         layout, copies = self._encoder.layout, np.arange(max(self._copies))

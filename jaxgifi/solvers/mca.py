@@ -41,7 +41,8 @@ def whitener_for(own: Moments, model: Model, design: Array | None = None, spans:
     """A whitener for the sets, within the span of the design, and the number of non-trivial solutions."""
     if design is None and not model.grouped and model.disjoint[model.variables].all():  # D is diagonal
         whitener = xp.where(model.active, inverse_sqrt(own.margins.scale), 0)
-        return whitener, (whitener > 0).sum(dtype=np.int32) - own.margins.constants
+        left_out = block_sums(xp.where(model.active, 0, own.margins.scale), model.blocks)[model.variables]
+        return whitener, (whitener > 0).sum(dtype=np.int32) - own.margins.constants + (left_out > 0).sum(dtype=np.int32)
     trivial: Array | int = 0 if model.centred else own.margins.constants
     if design is None:
         whitener = set_whitener(own, model)
@@ -76,7 +77,7 @@ def _nontrivial_eigh(roots: Array, model: Model, matrix: Array, count: int) -> t
 def free_axes(own: Moments, model: Model, whitener: Array, ndim: int) -> tuple[Array, Axes]:
     """The spectrum and the first `ndim` dimensions, with their signs."""
     decompose: Callable[[Array, int], tuple[Array, Array]] = eigh
-    if whitener.ndim == 1 and model.centred and ndim <= model.active.sum() - len(model.sets):
+    if whitener.ndim == 1 and model.centred and not model.excluded and ndim <= model.active.sum() - len(model.sets):
         decompose = functools.partial(_nontrivial_eigh, whitener * own.margins.scale, model)
     spectrum, axes = eigenproblem(own.between, whitener, len(model.sets), ndim, decompose)
     return spectrum, axes.oriented(active_precision(own.margins, model))
@@ -109,3 +110,10 @@ def mca(own: Moments, model: Model, design: Array | None, spans: Blocks) -> Solu
         discrimination=block_sums(alone * fitted, model.blocks)[model.variables],
         correlations=induced_correlations(own, axes.weights, model),
     )
+
+
+@solver
+def centroid_distances(own: Moments, model: Model) -> Array:
+    """The squared distance (K,) of the centroid of each category's rows from the centre, in the space of all sets."""
+    whitener = whitener_for(own, model)[0]
+    return (times(whitener.T, own.between) ** 2).sum(0) * inverse(own.margins.mean) ** 2 / len(model.sets)

@@ -31,6 +31,7 @@ class Model:
         ndim: The number of dimensions.
         copies: (m,), in optimal scaling, how many transformations each variable gets.
         monotone: (m,), and whether they may not decrease.
+        excluded: The columns that keep their part in the margins, and get no weight.
         standardize: Whether a ridge measures each column in its standard deviations.
     """
 
@@ -44,6 +45,7 @@ class Model:
     ndim: int = 0
     copies: tuple[int, ...] = ()
     monotone: tuple[bool, ...] = ()
+    excluded: tuple[int, ...] = ()
     standardize: bool = False
 
     @cached_property
@@ -75,7 +77,7 @@ class Model:
     @cached_property
     def active(self) -> np.ndarray:
         """Which columns (K,) take part."""
-        return np.isin(self.variable, self.variables)
+        return np.isin(self.variable, self.variables) & ~np.isin(np.arange(len(self.variable)), self.excluded)
 
     @cached_property
     def number(self) -> np.ndarray:

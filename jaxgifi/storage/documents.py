@@ -17,12 +17,15 @@ from jaxgifi.inference.bootstrap import Bootstrap
 from jaxgifi.inference.permutation import PermutationTest
 from jaxgifi.inference.validation import CrossValidation, Given
 from jaxgifi.results.base import Fit, Result
+from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.interface import encoder_of
+from jaxgifi.results.joint import JointCA
 from jaxgifi.results.kpl import KPL, Blocked, Dimensions, Pairwise
-from jaxgifi.results.mca import MCA
+from jaxgifi.results.mca import FAMD, MCA
 from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
 from jaxgifi.results.regression import Morals
+from jaxgifi.results.rotation import Rotated
 from jaxgifi.results.scaling import Aspect, Scaled, Scaling
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import is_array
@@ -31,6 +34,10 @@ from jaxgifi.tables.layout import Basis, Layout
 KINDS: dict[str, Any] = {
     "table": Table,
     "mca": MCA,
+    "ca": CA,
+    "famd": FAMD,
+    "joint_ca": JointCA,
+    "rotation": Rotated,
     "mcca": MCCA,
     "orthogonal_gcca": OrthogonalGCCA,
     "cca": CCA,
@@ -51,7 +58,9 @@ _MEANINGS: dict[type, dict[str, str]] = {
     Table: {"moments": "cross_products", "shared": "passive_cross_products", "squares": "sum_of_squared_weights"},
     Result: {"_sets": "sets"},
     Fit: {"_coefficients": "score_coefficients"},
-    MCA: {"_plain": "correctable"},
+    MCA: {"_plain": "correctable", "_metric": "inverse_scales"},
+    FAMD: {"_centroid_distances": "squared_centroid_distances"},
+    Rotated: {"_method": "method"},
     CCA: {
         "_weights": "variate_weights",
         "_slopes": "regression_on_variates",

@@ -33,6 +33,7 @@ class Basis:
             For passive numbers it marks the observed cells instead, and is their intercept.
         active: False for a supplementary variable.
         covariate: Whether a supplementary variable is partialled out of the others.
+        excluded: The places of the columns that a specific MCA leaves out, and that its result does not show.
         required: Whether a row that lacks it is left out, as with a response.
         rounding: For each column of numbers, the rounding unit that it came with, if any was below float64.
     """
@@ -45,6 +46,7 @@ class Basis:
     required: bool = False
     rounding: tuple[float, ...] = ()
     covariate: bool = False
+    excluded: tuple[int, ...] = ()
 
     @property
     def size(self) -> int:
@@ -161,7 +163,10 @@ class Layout:
     def shown(self, variables: Iterable[int] | None = None) -> np.ndarray:
         """The columns of `variables`, by default the active ones, that results show."""
         variables = self.active if variables is None else variables
-        return np.array([c for j in variables for c in self.blocks[j][: self.bases[j].shown]], np.int32)
+        own = ((self.blocks[j], self.bases[j]) for j in variables)
+        return np.array(
+            [c for block, b in own for i, c in enumerate(block[: b.shown]) if i not in b.excluded], np.int32
+        )
 
     def supplementary_rows(self, array: Array) -> Array:
         """The shown rows of `array` (K, p) that are supplementary."""

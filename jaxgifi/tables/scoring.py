@@ -73,6 +73,19 @@ def transformed(centring: Centring, rows: Rows, coefficients: Array) -> Array:
     return values.swapaxes(0, 1).reshape(rows.length, -1)
 
 
+def squared_distances(centring: Centring, rows: Rows, metric: Array) -> Array:
+    """The sum (n, 1) of the squares of the rows' centred columns, each times its `metric` (K, 1)."""
+    layout, mean = centring.layout, centring.mean[:, None]
+    result = xp.zeros((rows.length, 1), metric.dtype)
+    if layout.crisp:  # (g - mean)^2 is linear in an indicator g
+        result = result + _looked_up(layout, rows.codes, metric * (1 - 2 * mean)).sum(0)
+        result = result + (metric * mean**2)[layout.columns(layout.crisp)].sum()
+    if layout.dense:
+        columns, places = dense_columns(layout, rows, centring.origin, centring.knots), dense_places(layout)
+        result = result + ((columns - mean[places]) ** 2).T @ metric[places]
+    return result
+
+
 Scorer = Callable[[Centring, Rows, Array], Array]
 
 

@@ -1,0 +1,71 @@
+"""Joint correspondence analysis."""
+
+from typing import Any
+
+from jaxgifi.frames.levels import Levels
+from jaxgifi.frames.options import Options
+from jaxgifi.linalg.precision import inverse_sqrt
+from jaxgifi.methods import diagnostics
+from jaxgifi.methods.arguments import check_ndim, read_limits
+from jaxgifi.methods.problem import load, pose
+from jaxgifi.results.joint import JointCA
+from jaxgifi.runtime.failure import listed
+from jaxgifi.solvers import joint as solver
+
+
+def joint_ca(
+    data: Any,
+    ndim: int = 2,
+    *,
+    tol: float | None = None,
+    max_iter: int = 5000,
+    levels: Levels = None,
+    sizes: Any = None,
+    sample_weight: Any = None,
+    missing: str = "category",
+) -> JointCA:
+    """Joint correspondence analysis: one map that fits the cross tables of all pairs of different variables.
+
+    An MCA also fits each variable's table with itself, which inflates its inertia and makes its shares look small.
+    This leaves those tables out. With two variables it is `ca`.
+
+    Args:
+        data: A Table, or what `burt` takes. Every column must be categories.
+        ndim: The number of dimensions.
+        tol, max_iter: As in `princals`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        A `JointCA`.
+
+    Example:
+        >>> fit = jg.joint_ca(survey)
+        >>> fit.eigenvalues.round(4), fit.share.round(2)
+        (array([0.0879, 0.0375]), np.float64(0.65))
+
+    References:
+        Greenacre (1988), Correspondence analysis of multivariate categorical data by weighted least squares.
+    """
+    problem = pose(load(data, Options(levels, sizes, sample_weight, missing)))
+    problem.refuse_passive("joint_ca")
+    layout = problem.layout
+    if layout.dense:
+        names = listed(problem.coding[j].name for j in layout.dense)
+        raise ValueError(f"joint_ca needs categories, but {names} holds numbers. Bin them with Spline(degree=0).")
+    widths = problem.widths()
+    ndim = check_ndim(ndim, sum(widths) - max(widths), "the most that the cross tables can span")
+    found = solver.joint_ca(problem.moments, problem.model(ndim), read_limits(tol, max_iter, problem.table))
+    diagnostics.if_degenerate(problem, found.coefficients, passive=False)
+    diagnostics.if_improper(found.eigenvalues)
+    return JointCA(
+        _encoder=problem.encoder(found.loss),
+        _sets=problem.sets,
+        _coefficients=found.coefficients,
+        eigenvalues=found.eigenvalues,
+        loss=found.loss,
+        inertia=found.inertia,
+        quantifications=(found.standard * found.eigenvalues[None, :] * inverse_sqrt(found.eigenvalues)[None, :])[
+            layout.shown()
+        ],
+        **diagnostics.run_fields(found.run, "joint_ca"),
+    )

@@ -1,0 +1,170 @@
+"""The result of simple correspondence analysis."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxgifi.frames.counts import new_counts
+from jaxgifi.frames.new_rows import as_rows
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.precision import inverse, inverse_sqrt, precise
+from jaxgifi.results.base import Result, safe_ratio
+from jaxgifi.results.display import as_frame, category_labels, dimensions, like
+from jaxgifi.runtime.failure import require_concrete
+from jaxgifi.runtime.placement import pytree, together
+
+_ARRAYS = ("coordinates", "standard_coordinates", "contributions", "cos2")
+
+
+@pytree
+class CA(Result):
+    """The result of `ca`, for a table of R rows and C columns. Each array of the rows has a twin for the columns.
+
+    Attributes:
+        eigenvalues: (ndim,), the principal inertias: the squared correlations between row and column scores.
+        spectrum: (min(R, C) - 1,), all of them.
+        inertia: Their sum, which is `chi2` over the total count.
+        row_coordinates: (R, ndim), principal: their variance is the eigenvalue.
+        column_coordinates: (C, ndim).
+        row_cos2: (R, ndim), the share of each row's squared distance from the centre that each dimension shows.
+        column_cos2: (C, ndim).
+        supplementary_row_coordinates: The principal coordinates of the supplementary rows.
+        supplementary_column_coordinates: Of the supplementary columns.
+        supplementary_row_cos2: The cos2 of the supplementary rows.
+        supplementary_column_cos2: Of the supplementary columns.
+    """
+
+    eigenvalues: Array
+    spectrum: Array
+    inertia: Array
+    row_coordinates: Array
+    column_coordinates: Array
+    row_cos2: Array
+    column_cos2: Array
+    supplementary_row_coordinates: Array
+    supplementary_column_coordinates: Array
+    supplementary_row_cos2: Array
+    supplementary_column_cos2: Array
+
+    _title: ClassVar = "Correspondence analysis"
+    _tables: ClassVar = {f"{side}_{name}": side for side in ("row", "column") for name in _ARRAYS} | {
+        f"supplementary_{side}_{name}": f"supplementary_{side}"
+        for side in ("row", "column")
+        for name in ("coordinates", "cos2")
+    }
+    _signless: ClassVar = tuple(name for name in _tables if not name.endswith("coordinates"))
+    _headline: ClassVar = ("row_coordinates", "column_coordinates")
+
+    @property
+    def shares(self) -> Array:
+        """The share (ndim,) of the inertia that each dimension holds."""
+        return safe_ratio(self.eigenvalues, self.inertia[..., None])
+
+    @property
+    def chi2(self) -> Array:
+        """Pearson's statistic for the independence of rows and columns."""
+        return self.inertia * self._encoder.total
+
+    @property
+    def p_value(self) -> float:
+        """Of `chi2`, on (R - 1)(C - 1) degrees of freedom. It holds if the cells count independent cases."""
+        from scipy import stats
+
+        require_concrete(self, "The p-value needs one concrete fit. Take it out of jit first.")
+        freedom = np.prod([np.count_nonzero(masses) - 1 for masses in (self.row_masses, self.column_masses)])
+        return float(stats.chi2.sf(float(self.inertia * self._cases()), freedom))
+
+    @property
+    def row_masses(self) -> Array:
+        """Each row's share (R,) of the total count."""
+        return self._encoder.mean[..., self._encoder.layout.columns([0])]
+
+    @property
+    def column_masses(self) -> Array:
+        """Each column's share (C,) of the total count."""
+        return self._encoder.mean[..., self._encoder.layout.columns([1])]
+
+    def _standard(self, coordinates: Array) -> Array:
+        return coordinates * inverse_sqrt(self.eigenvalues)[..., None, :]
+
+    @property
+    def row_standard_coordinates(self) -> Array:
+        """(R, ndim), with variance 1."""
+        return self._standard(self.row_coordinates)
+
+    @property
+    def column_standard_coordinates(self) -> Array:
+        """(C, ndim), with variance 1."""
+        return self._standard(self.column_coordinates)
+
+    @property
+    def row_contributions(self) -> Array:
+        """The share (R, ndim) of each dimension that each row makes."""
+        return self.row_masses[..., None] * self.row_standard_coordinates**2
+
+    @property
+    def column_contributions(self) -> Array:
+        """The share (C, ndim) of each dimension that each column makes."""
+        return self.column_masses[..., None] * self.column_standard_coordinates**2
+
+    def _index(self, rows: str) -> tuple[list[Any], list[str]]:
+        j = ["row", "column", "supplementary_row", "supplementary_column"].index(rows)
+        return list(self._encoder.coding[j].labels), [str(self._encoder.coding[j % 2].name)]
+
+    def _overview(self) -> dict[str, Array]:
+        return {"eigenvalue": self.eigenvalues, "share": self.shares}
+
+    def _facts(self) -> list[str]:
+        size = f"{len(self.row_masses):,} rows by {len(self.column_masses):,} columns"
+        return [size, f"total {float(self._encoder.total):,.10g}", f"chi2 {float(self.chi2):,.4f}"]
+
+    def _set_coefficients(self) -> Array:
+        both = xp.concatenate([self.row_standard_coordinates, self.column_standard_coordinates])
+        return self._by_set(xp.pad(both, ((0, self._encoder.layout.size - len(both)), (0, 0))))
+
+    def to_frame(self, name: str = "eigenvalues") -> Any:
+        """An array of the result, by its name, as a labelled pandas DataFrame."""
+        if name not in ("row_masses", "column_masses"):
+            return super().to_frame(name)
+        index, levels = self._index(name.removesuffix("_masses"))
+        return as_frame(getattr(self, name)[..., None], index, ["mass"], levels)
+
+    def describe(self, dim: int = 0) -> Any:
+        """The rows and columns that make a dimension, counted from 0, as a DataFrame with the strongest first."""
+        dim, index = self._dimension(dim), category_labels(self._encoder, [0, 1])
+        arrays = [np.r_[getattr(self, f"row_{name}"), getattr(self, f"column_{name}")][:, dim] for name in _ARRAYS]
+        table = as_frame(
+            np.c_[arrays[0], arrays[2], arrays[3]],
+            index,
+            ["coordinate", "contribution", "cos2"],
+            ["variable", "category"],
+        )
+        return table.sort_values("contribution", ascending=False, kind="stable")
+
+    @precise
+    def transform(self, counts: Any, scaling: str = "principal") -> Any:
+        """The coordinates (n, ndim) of any rows of counts in the fit's columns. An empty row gets NaN.
+
+        Args:
+            counts: As in `ca`. Columns are found by their labels.
+            scaling: "principal", as `row_coordinates` are, or "standard".
+        """
+        if scaling not in ("standard", "principal"):
+            raise ValueError(f"scaling must be 'standard' or 'principal', not {scaling!r}.")
+        standard = self.column_standard_coordinates
+        standard = standard if scaling == "principal" else self._standard(standard)
+        values, standard = together((new_counts(counts, self._encoder.coding[1].labels), standard))
+        sums = values.sum(1, keepdims=True)
+        found = xp.where((sums > 0) & (values.min(1, keepdims=True) >= 0), values @ standard * inverse(sums), np.nan)
+        return like(as_rows(counts, self._encoder.coding[1].labels), found, dimensions(standard.shape[1]))
+
+    @precise
+    def inverse_transform(self, scores: Any) -> Any:
+        """The row profiles (n, C) that principal coordinates (n, ndim) stand for.
+
+        With all dimensions they are exact.
+        """
+        values, standard, masses = together(
+            (self._scores(scores), self.column_standard_coordinates, self.column_masses)
+        )
+        return like(scores, masses[None, :] * (1 + values @ standard.T), self._encoder.coding[1].labels)
