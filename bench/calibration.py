@@ -120,7 +120,7 @@ TESTS: dict[str, tuple[Callable[..., Any], Callable[[np.random.Generator, int], 
         _with_covariates,
     ),
     "mcca, 80 x (3 + 3 + 3)": (jg.mcca, lambda rng, traits: _sets(rng, 80, 3, 3, traits)),
-    "rgcca, 80 x (3 + 3 + 3)": (getattr(jg, "rgcca", None), lambda rng, traits: _sets(rng, 80, 3, 3, traits)),
+    "rgcca, 80 x (3 + 3 + 3)": (jg.rgcca, lambda rng, traits: _sets(rng, 80, 3, 3, traits)),
     "mca, 100 x 6 binary": (functools.partial(jg.mca, sizes=(2,) * 6), _binary),
     "princals, 100 x 6 binary": (functools.partial(jg.princals, sizes=(2,) * 6, starts=1), _binary),
 }

@@ -22,9 +22,10 @@ from jaxgifi.methods.cca import cca
 from jaxgifi.methods.design import additive_design
 from jaxgifi.methods.joint import joint_ca
 from jaxgifi.methods.kpl import kpl, pairwise
-from jaxgifi.methods.losses import mcca_loss, meet_loss
+from jaxgifi.methods.losses import eckart_young_loss, mcca_loss, meet_loss
 from jaxgifi.methods.mca import famd, mca
 from jaxgifi.methods.mcca import mcca, orthogonal_gcca
+from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.methods.rotation import rotate
 from jaxgifi.methods.scaling import aspect, homals, lineals, morals, overals, primals, princals
 from jaxgifi.methods.tables import burt, crossprod
@@ -50,6 +51,7 @@ __all__ = [
     "cross_validate",
     "crossprod",
     "datasets",
+    "eckart_young_loss",
     "famd",
     "homals",
     "horseshoe",
@@ -70,6 +72,7 @@ __all__ = [
     "primals",
     "princals",
     "read_survey",
+    "rgcca",
     "rotate",
     "save",
     "simulate",

@@ -4,6 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from jaxgifi.inference.held_out import from_rows, score_of
+from jaxgifi.results.rotation import strengths
+
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin
     from sklearn.metrics import r2_score
@@ -23,13 +26,15 @@ from jaxgifi.frames.columns import is_pandas
 from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.learning import levels_by_name
 from jaxgifi.frames.levels import Levels
+from jaxgifi.methods.ca import ca
 from jaxgifi.methods.cca import cca
-from jaxgifi.methods.mca import mca
+from jaxgifi.methods.mca import famd, mca
 from jaxgifi.methods.mcca import mcca
+from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.methods.scaling import morals, princals
 from jaxgifi.runtime.failure import listed
 
-__all__ = ["CCA", "MCA", "MCCA", "Morals", "Princals"]
+__all__ = ["CA", "CCA", "FAMD", "MCA", "MCCA", "RGCCA", "Morals", "Princals"]
 
 
 def _by_position(values: Any) -> Any:
@@ -67,6 +72,10 @@ class _Columns(BaseEstimator):
             return {name: frame.raw(own) for name, own in zip(self._names, frame.names)}
         return X
 
+    def _named(self, sets: Any) -> Any:
+        """Sets of columns in which integers are positions."""
+        return sets and [[self._names[c] if c in range(len(self._names)) else c for c in own] for own in sets]
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = True
@@ -78,11 +87,11 @@ class _Scores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Columns):
 
     @property
     def _n_features_out(self) -> int:
-        return len(self.result_.eigenvalues)
+        return len(strengths(self.result_))
 
     @property
     def eigenvalues_(self) -> np.ndarray:
-        return np.asarray(self.result_.eigenvalues)
+        return np.asarray(strengths(self.result_))
 
     def transform(self, X: Any) -> np.ndarray:
         """The standard object scores."""
@@ -99,19 +108,91 @@ class MCA(_Scores):
     """
 
     def __init__(
-        self, n_components: int = 2, *, levels: Levels = None, missing: str = "category", unseen: str = "error"
+        self,
+        n_components: int = 2,
+        *,
+        levels: Levels = None,
+        missing: str = "category",
+        unseen: str = "error",
+        exclude: Any = None,
     ) -> None:
         self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
+        self.exclude = exclude
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         self.result_ = mca(
             self._read(X, reset=True),
             self.n_components,
+            exclude=self.exclude,
             levels=self.levels,
             sample_weight=_by_position(sample_weight),
             missing=self.missing,
         )
         return self
+
+
+class FAMD(_Scores):
+    """Factor analysis of mixed data. The arguments are those of `jaxgifi.famd` and of its `transform`.
+
+    Example:
+        >>> FAMD().fit_transform(survey).shape
+        (944, 2)
+    """
+
+    def __init__(
+        self, n_components: int = 2, *, levels: Levels = None, missing: str = "category", unseen: str = "error"
+    ) -> None:
+        self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        X, weights = self._read(X, reset=True), _by_position(sample_weight)
+        self.result_ = famd(X, self.n_components, levels=self.levels, sample_weight=weights, missing=self.missing)
+        return self
+
+
+class CA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Simple correspondence analysis of a table of counts. `transform` gives the principal coordinates of its rows.
+
+    An empty row lies at the centre.
+
+    Example:
+        >>> counts = survey.groupby(["selfLR", "PID"], observed=False).size().unstack()
+        >>> CA().fit_transform(counts).shape
+        (7, 2)
+    """
+
+    def __init__(self, n_components: int = 2) -> None:
+        self.n_components = n_components
+
+    def _counts(self, X: Any, reset: bool) -> Any:
+        least = 1 + reset
+        values = validate_data(
+            self,
+            X,
+            reset=reset,
+            dtype=float,
+            ensure_non_negative=True,
+            ensure_min_samples=least,
+            ensure_min_features=least,
+        )
+        if reset:
+            self._labelled = is_pandas(X, "DataFrame") and X.index.is_unique
+            self._names = Frame(X).names if self._labelled else range(values.shape[1])
+        return X if reset and self._labelled else dict(zip(self._names, values.T))
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        self.result_ = ca(self._counts(X, reset=True), self.n_components)
+        self.eigenvalues_, self._n_features_out = self.result_.eigenvalues, len(self.result_.eigenvalues)
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return np.nan_to_num(self.result_.transform(self._counts(X, reset=False)))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        return tags
 
 
 class Princals(_Scores):
@@ -168,24 +249,70 @@ class MCCA(_Scores):
         levels: Levels = "numeric",
         missing: str = "category",
         unseen: str = "error",
+        standardize: bool = False,
     ) -> None:
-        self.n_components, self.sets, self.ridge = n_components, sets, ridge
+        self.n_components, self.sets, self.ridge, self.standardize = n_components, sets, ridge, standardize
         self.levels, self.missing, self.unseen = levels, missing, unseen
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         X = self._read(X, reset=True)
-        names = Frame(X).names
-        sets = self.sets and [[names[c] if c in range(len(names)) else c for c in s] for s in self.sets]
         self.result_ = mcca(
             X,
             self.n_components,
-            sets=sets,
+            sets=self._named(self.sets),
+            standardize=self.standardize,
             ridge=self.ridge,
             levels=self.levels,
             sample_weight=_by_position(sample_weight),
             missing=self.missing,
         )
         return self
+
+
+class RGCCA(_Scores):
+    """Regularized generalized CCA of one table whose columns `sets` groups. Integers are positions.
+
+    The arguments are those of `jaxgifi.rgcca`. `transform` gives the mean of the sets' standardized variates.
+
+    Example:
+        >>> RGCCA(sets=[[0, 5], [1, 4], [2, 3]], ridge=0.5).fit_transform(survey).shape
+        (944, 2)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        sets: Any = None,
+        connections: Any = None,
+        scheme: str = "factorial",
+        ridge: Any = 0.0,
+        sparsity: Any = None,
+        standardize: bool = True,
+        levels: Levels = "numeric",
+        missing: str = "category",
+        unseen: str = "error",
+    ) -> None:
+        self.n_components, self.sets, self.connections, self.scheme = n_components, sets, connections, scheme
+        self.ridge, self.sparsity, self.standardize = ridge, sparsity, standardize
+        self.levels, self.missing, self.unseen = levels, missing, unseen
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        X = self._read(X, reset=True)
+        keywords = {
+            name: getattr(self, name)
+            for name in ("connections", "scheme", "ridge", "sparsity", "standardize", "levels", "missing")
+        }
+        self.result_ = rgcca(
+            X, self.n_components, sets=self._named(self.sets), sample_weight=_by_position(sample_weight), **keywords
+        )
+        return self
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean correlation between the variates of connected sets, as in `jaxgifi.cross_validate`."""
+        X = self._read(X, reset=False)
+        rows = np.arange(Frame(X).length)
+        return score_of(self.result_, from_rows(self.result_, X, rows, np.ones(len(rows))))
 
 
 def _target(estimator: Any, y: Any) -> Any:
@@ -205,14 +332,21 @@ class CCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, Bas
         (2,)
     """
 
-    def __init__(self, n_components: int | None = None, *, ridge: Any = 0.0) -> None:
-        self.n_components, self.ridge = n_components, ridge
+    def __init__(self, n_components: int | None = None, *, ridge: Any = 0.0, standardize: bool = False) -> None:
+        self.n_components, self.ridge, self.standardize = n_components, ridge, standardize
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         self._y_names = _text_names(y)
         labels = np.asarray(_target(self, y)).dtype.kind in "OU" and any(isinstance(v, str) for v in np.ravel(y)[:64])
         X, y = validate_data(self, X, y, multi_output=True, y_numeric=not labels, ensure_min_samples=2)
-        self.result_ = cca(X, y, self.n_components, ridge=self.ridge, sample_weight=_by_position(sample_weight))
+        self.result_ = cca(
+            X,
+            y,
+            self.n_components,
+            ridge=self.ridge,
+            standardize=self.standardize,
+            sample_weight=_by_position(sample_weight),
+        )
         self.correlations_, self._flat = self.result_.correlations, y.ndim == 1 and not labels
         self._n_features_out = len(self.correlations_)
         return self

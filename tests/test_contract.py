@@ -63,13 +63,53 @@ METHODS = {
     "morals": (coded(jg.morals, 2, starts=2), lambda f: (f.r2, f.coefficients)),
     "aspect": (coded(jg.aspect, jg.criteria.correlation_sum(2), starts=1), lambda f: (f.value, f.correlations)),
     "lineals": (coded(jg.lineals, levels="nominal", starts=1), lambda f: (f.value, f.correlations)),
+    "ca": (
+        lambda w: jg.ca(w[:20].reshape(5, 4), supplementary_rows=[1]),
+        lambda f: (
+            f.chi2,
+            f.row_coordinates,
+            f.column_contributions,
+            f.supplementary_row_cos2,
+            f.transform(ROWS[:2, [0, 1, 2, 2]] + 1),
+        ),
+    ),
+    "specific": (
+        coded(jg.mca, exclude={1: [0]}),
+        lambda f: (f.eigenvalues, f.flip(1).quantifications, f.object_cos2(ROWS[:3])),
+    ),
+    "famd": (
+        lambda w: jg.famd(
+            {"a": ROWS[:, 0], "b": ROWS[:, 1], "x": sets(w)[0][:, 0]}, sizes=(3, 4, None), sample_weight=jg.Sampling(w)
+        ),
+        lambda f: (f.eigenvalues, f.cos2, f.v_test),
+    ),
+    "joint_ca": (coded(jg.joint_ca, 1), lambda f: (f.eigenvalues, f.share, f.quantifications)),
+    "varimax": (lambda w: jg.rotate(jg.mcca(sets(w)), starts=2), lambda f: (f.loadings, f.eigenvalues)),
+    "oblimin": (
+        lambda w: jg.rotate(jg.mcca(sets(w)), "oblimin", starts=2),
+        lambda f: (f.loadings, f.factor_correlations),
+    ),
+    "promax": (lambda w: jg.rotate(jg.mcca(sets(w)), "promax", starts=2), lambda f: (f.loadings,)),
+    "partial": (
+        lambda w: jg.cca(*sets(w)[1:], partial=sets(w)[0], ridge=0.3, standardize=True),
+        lambda f: (f.correlations, f.predict(X[:3, 2:4], partial=X[:3, :2])),
+    ),
+    "rgcca": (
+        lambda w: jg.rgcca(sets(w), ridge=w[0] / 3, starts=2),
+        lambda f: (f.criterion, *f.weights, *f.variates([X[:3, :2], X[:3, 2:4], X[:3, 4:]])),
+    ),
+    "sparse": (
+        lambda w: jg.rgcca(sets(w), 1, sparsity=[None, 0.8, 0.6 + w[0] / 9], ridge="auto", starts=2),
+        lambda f: (f.criterion, *f.weights),
+    ),
+    "eckart_young_loss": (lambda w: jg.eckart_young_loss(sets(w)[:2], sets(w[::-1])[:2]) / 99, lambda loss: (loss,)),
     "optax": (coded(jg.princals, 1, solver=optax.lbfgs(), starts=1, tol=0), scaled),
 }
 
 
-PRESETS = ("homals", "overals", "morals", "aspect", "lineals", "optax")  # of the engine that princals tests
+QUICK = ("mca", "mcca", "cca", "mcca_loss", "meet_loss", "kpl", "princals", "ca", "eckart_young_loss")  # CI runs all
 EVERY_METHOD = pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in PRESETS)) for name in METHODS]
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in METHODS]
 )
 
 

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
@@ -6,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import jaxgifi as jg
-from jaxgifi.sklearn import CCA, MCA, MCCA, Morals, Princals
+from jaxgifi.sklearn import CA, CCA, FAMD, MCA, MCCA, RGCCA, Morals, Princals
 from tests.data import ANES, SURVEY, close
 
 BY_NAME = "the check expects any class named CCA to return the variates of y too, which would break a Pipeline"
@@ -19,6 +20,9 @@ CANNOT_APPLY = {"CCA": dict.fromkeys(("check_transformer_general", "check_transf
     [
         MCA(1, levels=jg.Spline(1, 0)),
         MCCA(1),
+        CA(1),
+        FAMD(1),
+        RGCCA(1, ridge=0.5),
         CCA(1),
         Princals(1, levels="numeric", starts=1),
         Morals(levels="numeric", response_level="numeric", starts=1),
@@ -44,3 +48,12 @@ def test_a_response_of_words_is_scored_by_accuracy():
     x, y = SURVEY.drop(columns="PID"), SURVEY.PID.map(dict(enumerate("abcdefg")))
     model = Morals().fit(x, y)
     assert model.score(x, y) == (model.predict(x) == y).mean() > y.value_counts(normalize=True).max()
+
+
+def test_the_later_estimators_are_their_functions():
+    counts = pd.crosstab(ANES.selfLR, ANES.PID)
+    close(CA().fit(counts).transform(counts[2:]), jg.ca(counts).row_coordinates[2:])
+    close(FAMD().fit_transform(SURVEY), jg.famd(SURVEY).transform(SURVEY))
+    search = GridSearchCV(RGCCA(1, sets=[[0, 5], [1, 4]]), {"sparsity": [0.75, 1]}, cv=2).fit(SURVEY)
+    sets = [SURVEY.iloc[:, [0, 5]], SURVEY.iloc[:, [1, 4]]]
+    close(search.score(SURVEY), jg.rgcca(sets, 1, **search.best_params_).correlations[0, 0, 1])

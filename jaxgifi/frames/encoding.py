@@ -104,4 +104,5 @@ def usable(missing: Array, active: Sequence[int], mode: str, required: Sequence[
 
 def counting_rows(missing: Array, layout: Layout) -> Array:
     """`usable` for the variables of a layout."""
-    return usable(missing, layout.active, layout.missing, [j for j in layout.active if layout.bases[j].required])
+    counted = layout.active + layout.covariates * (layout.missing == "drop")
+    return usable(missing, counted, layout.missing, [j for j in layout.active if layout.bases[j].required])

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from jaxgifi.frames.columns import is_pandas
+from jaxgifi.frames.covariates import new_with_covariates
 from jaxgifi.frames.encoding import UNSEEN, counting_rows, encode, report_unseen
 from jaxgifi.frames.frame import Frame, is_records
 from jaxgifi.frames.matrices import matrix_rows
 from jaxgifi.frames.variables import Coding
-from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.arrays import Array, added, xp
+from jaxgifi.linalg.precision import precise
 from jaxgifi.runtime.failure import known, listed
-from jaxgifi.runtime.placement import on_host, pytree, static_field
+from jaxgifi.runtime.placement import on_host, pytree, static_field, together
 from jaxgifi.tables.rows import Rows, gaps
 from jaxgifi.tables.scoring import Centring, Scorer, apply
 
@@ -23,6 +25,16 @@ class Encoder(Centring):
 
     coding: Coding = static_field(default=())
     effective: Array | None = None  # Kish's number of rows, for a sampling design
+    slopes: Array | None = None  # (the covariates' columns, K): the regression of every column on them
+
+    def adjusted(self, coefficients: Array) -> Array:
+        """Coefficients (K, p) of what the covariates leave of the columns, as those of the columns themselves."""
+        if self.slopes is None:
+            return coefficients
+        slopes, coefficients = together((self.slopes, coefficients))
+        return added(
+            coefficients, self.layout.columns(self.layout.covariates), -precise(xp.matmul)(slopes, coefficients)
+        )
 
     def part(self, variables: Sequence[int]) -> "Encoder":
         """The encoder of some of the variables, in the given order."""
@@ -107,15 +119,27 @@ def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
 
 
 def score(
-    scorer: Scorer, encoder: Encoder, variables: Sequence[int], coefficients: Array, data: Any, unseen: str
+    scorer: Scorer,
+    encoder: Encoder,
+    variables: Sequence[int],
+    coefficients: Array,
+    data: Any,
+    unseen: str,
+    partial: Any = None,
 ) -> Array:
     """Apply coefficients (K, p) to the given variables of new rows."""
     if coefficients.ndim != 2:
         raise ValueError("This fit is a batch of fits. Map over it with jax.vmap.")
     layout = encoder.layout
+    if layout.matrices and isinstance(data, list | tuple) and len(data) == len(layout.bases) - len(layout.covariates):
+        data = [data[j] for j in variables] if max(variables) < len(data) else data
+    if layout.covariates:
+        own, covariates = (tuple(encoder.coding[j] for j in part) for part in (variables, layout.covariates))
+        data = new_with_covariates(data, partial, own, covariates, layout.matrices)
+        variables, coefficients = [*variables, *layout.covariates], encoder.adjusted(coefficients)
+    elif partial is not None:
+        raise ValueError("The fit removed no covariates, so leave out partial=.")
     if list(variables) != list(range(len(layout.bases))):
-        if layout.matrices and isinstance(data, list | tuple) and len(data) == len(layout.bases):
-            data = [data[j] for j in variables]
         encoder, coefficients = encoder.part(variables), coefficients[layout.columns(variables)]
     centring = Centring(encoder.origin, encoder.mean, encoder.total, encoder.knots, encoder.layout)
     return apply(scorer, centring, new_rows(data, encoder, unseen), coefficients)

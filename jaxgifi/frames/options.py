@@ -14,7 +14,7 @@ from jaxgifi.runtime.failure import listed
 class Options:
     """How to read data. `columns` are the active ones, if not all; `center` is for matrices.
 
-    A row that lacks the `response` is left out.
+    A row that lacks the `response` is left out. The `covariates` are among the `supplementary` columns.
     """
 
     levels: Levels = None
@@ -26,6 +26,7 @@ class Options:
     supplementary: Sequence[Hashable] = ()
     center: bool = True
     response: tuple[Hashable, ...] = ()
+    covariates: tuple[Hashable, ...] = ()
 
     def __post_init__(self) -> None:
         if self.missing not in ("category", "passive", "drop"):
@@ -35,11 +36,14 @@ class Options:
 
     def choose(self, names: Sequence[Hashable]) -> list[Hashable]:
         """The columns to use, in the data's order."""
-        for what, asked in (("The analysis", self.columns or ()), ("supplementary", self.supplementary)):
+        extra = "partial" if self.covariates else "supplementary"
+        for what, asked in (("The analysis", self.columns or ()), (extra, self.supplementary)):
             if unknown := [name for name in asked if name not in names]:
                 raise ValueError(f"{what} names {listed(unknown)}, but the columns are {listed(names, 12)}.")
         if both := set(self.columns or ()) & set(self.supplementary):
-            raise ValueError(f"Column {listed(both)} cannot be both active and supplementary.")
+            raise ValueError(
+                f"Column {listed(both)} cannot be both active and {'a covariate' if self.covariates else extra}."
+            )
         if all(name in self.supplementary for name in names):
             raise ValueError("Every column is supplementary, which leaves nothing to analyse.")
         return [name for name in names if self.columns is None or name in self.columns or name in self.supplementary]

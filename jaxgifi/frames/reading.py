@@ -157,7 +157,8 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None, findings:
 
 def _rows_to_keep(cells: Array, names: Sequence[Hashable], options: Options, whole: bool, findings: Findings) -> Array:
     """Which rows (n,) count, given the missing cells (variables, n). It notes what is left out unasked."""
-    active = [j for j, name in enumerate(names) if name not in options.supplementary]
+    dropping = options.covariates if options.missing == "drop" else ()
+    active = [j for j, name in enumerate(names) if name not in options.supplementary or name in dropping]
     filled = usable(cells, active, options.missing)
     keep = usable(cells, active, options.missing, [j for j in active if names[j] in options.response])
     if whole and known(empty := xp.all(cells, axis=1)):
@@ -202,7 +203,13 @@ class _Batch(NamedTuple):
             default = Ordinal() if options.default == "scaling" and active else None
             return coded_variable(name, self.sizes[name], level or default)
         column = _codes_as_numbers(self.frame, name, self.sizes[name]) if name in self.sizes else self.frame[name]
-        rule = options.default if active or options.default == "numbers" else "supplementary"
+        rule = (
+            "numbers"
+            if name in options.covariates or options.default == "numbers"
+            else options.default
+            if active
+            else "supplementary"
+        )
         level = level or default_level(column, rule, self.counted)
         weights = self.weights.values
         if weights is not None and isinstance(level, Spline) and isinstance(options.sample_weight, Sampling):
@@ -243,7 +250,7 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
         was_numeric = level is None and name in before and before[name][0].kind == "numeric"
         basis, variable, knots = batch.learn(name, Numeric() if was_numeric else level)
         traceable = frame.on_device and (name in sizes or frame[name].may_have_gaps)
-        extra = _extra(basis, has_gaps, traceable, options.missing, active)
+        extra = _extra(basis, has_gaps, traceable, options.missing, active or name in options.covariates)
         basis = dataclasses.replace(basis, extra=extra, active=active, required=name in options.response)
         variable = dataclasses.replace(variable, missing=missing_of(level))
         if name in before:
@@ -273,7 +280,11 @@ def _read_either(data: Any, options: Options, findings: Findings, earlier: Table
 def read(data: Any, options: Options, findings: Findings, earlier: Table | None = None, whole: bool = True) -> Coded:
     """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
     coded, given = _read_either(data, options, findings, earlier, whole), options.sample_weight
-    layout = dataclasses.replace(coded.layout, weighting=weighting_of(given), doubtful=look_sampled(given, coded.rows))
+    bases = (
+        dataclasses.replace(b, covariate=v.name in options.covariates) for b, v in zip(coded.layout.bases, coded.coding)
+    )
+    layout = coded.layout.with_bases(bases) if options.covariates else coded.layout
+    layout = dataclasses.replace(layout, weighting=weighting_of(given), doubtful=look_sampled(given, coded.rows))
     return coded._replace(layout=layout)
 
 

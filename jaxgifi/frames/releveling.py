@@ -63,7 +63,11 @@ def _change(table: Table, j: int, level: Level | None, options: Options) -> _Cha
     column = Column(variable.name, codes, labels, ordered=bool(variable.order), categorical=variable.source == "labels")
     if not (level or variable.level) and options.default == "scaling" and variable.name not in options.supplementary:
         level = Ordinal() if coded else default_level(column, "scaling", None)
-    if not (level or variable.level) and options.default == "numbers" and variable.source == "numbers":
+    if (
+        not (level or variable.level)
+        and (options.default == "numbers" or variable.name in options.covariates)
+        and variable.source == "numbers"
+    ):
         level = Numeric()
     if level is None:
         return _Change(basis, variable)
@@ -136,7 +140,13 @@ def relevel(table: Table, options: Options) -> Table:
         _with_history(change, table.coding[position[name]], levels[name]) for name, change in zip(names, changes)
     ]
     bases = [
-        dataclasses.replace(change.basis, active=name in active, required=name in options.response, excluded=())
+        dataclasses.replace(
+            change.basis,
+            active=name in active,
+            required=name in options.response,
+            excluded=(),
+            covariate=name in options.covariates,
+        )
         for name, change in zip(names, changes)
     ]
     # First choose and order the columns, and then form those that change.

@@ -27,7 +27,7 @@ def score_covariances(again: Refit) -> np.ndarray | None:
         return np.asarray(again.encoder.mean[:, None] * coefficients) / 2
     encoder, rows, coefficients = to_host((again.encoder, again.rows, coefficients))
     layout, weights = encoder.layout, again.weights / again.weights.sum()
-    values = apply(scores, encoder, rows, coefficients) * weights[:, None]
+    values = apply(scores, encoder, rows, encoder.adjusted(coefficients)) * weights[:, None]
     if layout.crisp and not layout.dense:
         return category_sums(np.asarray(slots(layout, rows)), values, tuple(basis.size for basis in layout.bases))
     length = max(1, 2**22 // layout.size)
@@ -71,3 +71,13 @@ def turn_transformations(found: Replicates, fit: Scaled) -> None:
     if isinstance(fit, Morals):
         predictors, (response,) = ([signs[encoder.coding[j].name] for j in members] for members in sets_of(fit))
         found["coefficients"] *= np.concatenate(predictors, axis=1) * response
+
+
+def turn_sets(found: Replicates, fit: Any) -> None:
+    """Give each set's variates the signs of the fit's."""
+    layout, loadings = encoder_of(fit).layout, np.asarray(fit.loadings)
+    for members in sets_of(fit):
+        rows = np.flatnonzero(np.isin(layout.owner[layout.shown()], members))
+        signs = np.where((found["loadings"][:, rows] * loadings[rows]).sum(1, keepdims=True) < 0, -1, 1)
+        for name in ("loadings", "weights"):
+            found[name][:, rows] *= signs

@@ -12,7 +12,8 @@ from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.spectral import polar
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.display import Printed, Summary, by_dimension
-from jaxgifi.results.interface import encoder_of, score_coefficients, statistics, unrotated
+from jaxgifi.results.interface import encoder_of, has_free_signs, score_coefficients, statistics, unrotated
+from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.results.rotation import Rotated, strengths
 from jaxgifi.results.scaling import Scaled
 from jaxgifi.runtime.arguments import whole
@@ -47,6 +48,13 @@ class Bootstrap(Printed):
     def standard_errors(self) -> dict[str, np.ndarray]:
         """By name, the standard deviation over the replicates."""
         return {name: self._standard_error(name) for name in self.replicates}
+
+    @property
+    def kept(self) -> np.ndarray:
+        """For a sparse `rgcca`, the share (K, ndim) of the replicates in which each column had a weight."""
+        if not isinstance(self.fit, RGCCA):
+            raise AttributeError("Only the bootstrap of rgcca tells how often each column is kept.")
+        return np.asarray((np.ma.masked_invalid(self.replicates["weights"]) != 0).mean(0))
 
     def _standard_error(self, name: str) -> np.ndarray:
         return np.ma.filled(np.ma.masked_invalid(self.replicates[name]).std(0, ddof=1), np.nan)
@@ -90,9 +98,16 @@ class Bootstrap(Printed):
         return limits
 
     def to_frame(self, name: str = "eigenvalues", level: float = 0.95) -> Any:
-        """One array as a labelled pandas DataFrame, with a row for each entry: its estimate, error and limits."""
+        """One array as a labelled pandas DataFrame, with a row for each entry: its estimate, error and limits.
+
+        "kept" gives that array its labels.
+        """
         import pandas as pd
 
+        if name == "kept":
+            labels = self.fit.to_frame("weights")
+            return pd.DataFrame(self.kept, labels.index, labels.columns)
+        name = "criterion" if name == "eigenvalues" and "criterion" in self.replicates else name
         columns = statistics(self.fit).get(name), *self._limits(name, level, intervals.METHODS[0])
         names = ["estimate", "standard_error", f"{50 - 50 * level:g}%", f"{50 + 50 * level:g}%"]
         arrays = dict(zip(names, map(np.asarray, (columns[0], self._standard_error(name), *columns[1:]))))
@@ -120,8 +135,8 @@ class Bootstrap(Printed):
 def _leading(fit: Any) -> Array:
     """The eigenvalues of the fit's dimensions and of the next. Past a whole spectrum comes what noise would have."""
     values = getattr(fit, "eigenvalues", np.zeros(0))
-    if isinstance(fit, Rotated):  # its dimensions may be equally strong
-        return xp.full(len(values) + 1, np.nan, values.dtype)
+    if isinstance(fit, Rotated | RGCCA):  # its dimensions are no eigenvectors
+        return xp.full(len(strengths(fit)) + 1, np.nan, strengths(fit).dtype)
     if isinstance(fit, CCA):
         return xp.maximum(fit.spectrum[: len(values) + 1], 0.5)
     spectrum = xp.pad(
@@ -167,6 +182,8 @@ def _align(found: dict[str, Any], again: Refit, align: str) -> np.ndarray:
     congruence = np.nan_to_num(covariances.T @ found["coefficients"])
     matched = alignment.matching(congruence)
     alignment.turn_axes(replicates, fit, matched, matched if align == "order" else polar(congruence).mT)
+    if has_free_signs(fit):
+        alignment.turn_sets(replicates, fit)
     return (np.diagonal(matched, axis1=1, axis2=2) == 0).any(1)
 
 
@@ -226,6 +243,10 @@ def bootstrap(
     if align not in ("order", "procrustes"):
         raise ValueError(f"align must be 'order' or 'procrustes', not {align!r}.")
     count, again = whole(replicates, "replicates", 2), refit(method, data, sample_weight)
+    if align == "procrustes" and isinstance(again.fit, RGCCA):
+        raise ValueError(
+            "The dimensions of rgcca are found one after another, so they cannot be rotated. Use align='order'."
+        )
     draw, example = _drawer(again), to_host(_report(again.fit))
 
     def run_chunk(key: Array, numbers: Array) -> Any:

@@ -15,6 +15,7 @@ from jaxgifi.results.interface import encoder_of, set_coefficients, sets_of
 from jaxgifi.results.kpl import KPL, Pairwise
 from jaxgifi.results.mcca import OrthogonalGCCA
 from jaxgifi.results.regression import Morals
+from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.runtime.placement import to_host
 from jaxgifi.solvers.mcca import as_correlations, centred
 from jaxgifi.tables.merging import shifted
@@ -34,10 +35,8 @@ class Variates(NamedTuple):
 def _coefficients(fit: Result) -> Array:
     """(m, K, p), centred so that a category that the fit has not seen stands at its variable's mean."""
     encoder, coefficients = to_host((encoder_of(fit), set_coefficients(fit)))
-    if not encoder.layout.indicators.any():
-        return coefficients
-    model = model_of(encoder.layout, sets_of(fit), 0)
-    return np.stack([centred(own, encoder.mean, model) for own in coefficients])
+    model, adjusted = model_of(encoder.layout, sets_of(fit), 0), map(encoder.adjusted, coefficients)
+    return np.stack([centred(own, encoder.mean, model) if model.indicator.any() else own for own in adjusted])
 
 
 def from_table(fit: Result, table: CrossProducts) -> Variates:
@@ -87,7 +86,7 @@ def measure_of(fit: Result) -> str:
     """What `score_of` gives, in words."""
     if isinstance(fit, Pairwise):
         raise TypeError("pairwise has no weights to apply to held-out rows. Cross-validate cca of the two sets.")
-    names = {Morals: "R squared", CCA: "mean correlation", KPL: "ssq"}
+    names = {Morals: "R squared", CCA: "mean correlation", RGCCA: "mean correlation", KPL: "ssq"}
     return "held-out " + names[type(fit)] if type(fit) in names else "minus the held-out loss"
 
 
@@ -100,6 +99,9 @@ def score_of(fit: Any, held: Variates) -> float:
         return float(1 - (miss @ held.between[0] @ miss + (miss @ held.mean[0]) ** 2) / variance)
     if isinstance(fit, CCA):
         return float(correlations[:, 0, 1].mean())
+    if isinstance(fit, RGCCA):  # each pair counts in the direction that it had in the training rows
+        links = np.asarray(fit.connections) * (1 - np.eye(m))
+        return float((links * np.sign(fit.correlations) * correlations).sum() / links.sum() / len(correlations))
     if isinstance(fit, KPL):
         return float((np.where(np.eye(m, dtype=bool), 0, correlations) ** 2).sum())
     eigenvalues = held.between.sum((1, 2)) * inverse(m * held.within.sum(1))

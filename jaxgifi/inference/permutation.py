@@ -29,7 +29,8 @@ from jaxgifi.runtime.placement import pytree
 from jaxgifi.runtime.replication import generators, replicate
 from jaxgifi.solvers.cca import residual_criteria
 from jaxgifi.solvers.model import Model
-from jaxgifi.tables.moments import adjusted, moments
+from jaxgifi.tables.adjusting import adjusted
+from jaxgifi.tables.moments import moments
 
 
 @pytree

@@ -224,7 +224,7 @@ def refit(method: Method, data: Any, sample_weight: Any, doubt: bool = True) -> 
         raise unfit
     encoder = encoder_of(fit)
     problem = next((own for own in posed[::-1] if own.coding == encoder.coding), None)
-    data = problem.given if problem is not None and encoder.layout.covariates else data
+    data = problem.given.value if problem is not None and problem.given and encoder.layout.covariates else data
     rows = reread(data, encoder, sample_weight)
     counted = np.ones(rows.length) if rows.weights is None else np.asarray(rows.weights, float)
     if (

@@ -48,7 +48,7 @@ def _by_residuals(again: Refit, blocks: np.ndarray) -> Callable[[np.random.Gener
 
     encoder, rows, sets = *to_host((again.encoder, again.rows)), sets_of(again.fit)
     layout = encoder.layout
-    columns = all_columns(rows, encoder.origin, encoder.knots, layout).T
+    columns = np.asarray(all_columns(rows, encoder.origin, encoder.knots, layout)).T
     known = columns[:, [*layout.columns(layout.covariates), *[-1] * layout.centered]]
     basis = orth(known * inverse_sqrt((known**2).sum(0)))
     base, free = np.split(qr(basis.T, mode="r", pivoting=True)[1], [basis.shape[1]])

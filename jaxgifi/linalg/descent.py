@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
 
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, either, repeat, xp
 from jaxgifi.linalg.precision import epsilon
 
 Objective = Callable[[Array], Array]
@@ -30,7 +30,7 @@ class Limits(NamedTuple):
     room: int
 
     def fresh(self, like: Array) -> Run:
-        return Run(jnp.full(self.room, jnp.inf, like.dtype), jnp.int32(0), jnp.array(False))
+        return Run(np.full(self.room, np.inf, like.dtype), np.zeros((), np.int32), np.array(False))
 
 
 class _State(NamedTuple):
@@ -41,10 +41,18 @@ class _State(NamedTuple):
     run: Run
 
 
+def _put_in_place(history: np.ndarray, index: Array, value: Array) -> Array:
+    history[index] = value
+    return history
+
+
+_put = either(_put_in_place, lambda history, index, value: jnp.asarray(history).at[index].set(value))
+
+
 def finished(run: Run) -> Run:
     """`run` with its last value carried to the end of the history."""
-    reached = jnp.arange(len(run.history), dtype=jnp.int32) < run.iterations
-    return run._replace(history=jnp.where(reached, run.history, run.history[run.iterations - 1]))
+    reached = np.arange(len(run.history), dtype=np.int32) < run.iterations
+    return run._replace(history=xp.where(reached, run.history, run.history[run.iterations - 1]))
 
 
 def descend(
@@ -54,7 +62,7 @@ def descend(
     limits: Limits,
     safe: bool = True,
 ) -> tuple[Array, Run]:
-    """Repeat `step(point, rate)` until it moves no entry by more than the tolerance times the rate.
+    """Repeat `step(point, rate)` until it moves no entry by more than the tolerance times the rate, in NumPy or JAX.
 
     `step` must return a feasible point from any point near the feasible set. It is taken from a
     point extrapolated by Nesterov's rule. If that raises the objective the result is discarded and
@@ -67,25 +75,25 @@ def descend(
         ahead = state.point + state.streak / (state.streak + 3) * state.velocity
         candidate = step(ahead, state.rate)
         value, before = objective(candidate), history[done - 1]  # infinite at first
-        better = value <= before + 32 * epsilon(value) * (1 + jnp.abs(before))
+        better = value <= before + 32 * epsilon(value) * (1 + xp.abs(before))
         better |= safe & (state.streak == 0)
         velocity = candidate - state.point
         aligned = (velocity * (candidate - ahead)).sum() > 0
-        change = jnp.abs(candidate - ahead).max()
+        change = xp.abs(candidate - ahead).max()
         settled = change <= limits.tol * state.rate
-        history = jnp.asarray(history).at[done].set(jnp.where(better, jnp.minimum(value, before), before))
+        history = _put(history, done, xp.where(better, xp.minimum(value, before), before))
         return _State(
-            point=jnp.where(better, candidate, state.point),
-            velocity=jnp.where(better, velocity, 0),
-            streak=jnp.where(better & aligned & (change < _NEAR), state.streak + 1, 0),
-            rate=jnp.where(better | safe, state.rate, 0.7 * state.rate),
-            run=Run(history, done + 1, settled & jnp.isfinite(value)),
+            point=xp.where(better, candidate, state.point),
+            velocity=xp.where(better, velocity, 0),
+            streak=xp.where(better & aligned & (change < _NEAR), state.streak + 1, 0),
+            rate=xp.where(better | safe, state.rate, 0.7 * state.rate),
+            run=Run(history, done + 1, settled & xp.isfinite(value)),
         )
 
     def going(state: _State) -> Array:
-        sound = (state.rate > 1e-9) & jnp.isfinite(state.point).all()
+        sound = (state.rate > 1e-9) & xp.isfinite(state.point).all()
         return sound & ~state.run.converged & (state.run.iterations < limits.max_iter)
 
-    zero = jnp.zeros((), start.dtype)
-    end = lax.while_loop(going, advance, _State(start, jnp.zeros_like(start), zero, zero + 1, limits.fresh(start)))
+    zero = np.zeros((), start.dtype)
+    end = repeat(going, advance, _State(start, xp.zeros_like(start), zero, zero + 1, limits.fresh(start)), limits)
     return end.point, finished(end.run)

@@ -11,7 +11,7 @@ from jaxgifi.methods.problem import Problem
 from jaxgifi.runtime.failure import check, listed, warn
 
 
-def _names(problem: Problem) -> list[Hashable]:
+def column_names(problem: Problem) -> list[Hashable]:
     """Of every column of the table."""
     names: list[Hashable] = []
     for basis, variable in zip(problem.layout.bases, problem.coding):
@@ -51,7 +51,7 @@ def _if_nearly_collinear(problem: Problem, columns: np.ndarray, correlations: np
     else:
         return False
     if real.any():
-        names, strength = _names(problem), np.abs(lost).max(1)
+        names, strength = column_names(problem), np.abs(lost).max(1)
         warn(
             f"Columns {listed(names[c] for c in columns[strength > 0.1 * strength.max()])} are nearly, but not "
             "exactly, "
@@ -91,7 +91,7 @@ def check_collinearity(problem: Problem, ridge: Array | None = None) -> None:
     pairs = (
         _repeated_in_rows(problem)
         if problem.space
-        else [(_names(problem)[a], _names(problem)[b]) for a, b in np.argwhere(twins)[:8]]
+        else [(column_names(problem)[a], column_names(problem)[b]) for a, b in np.argwhere(twins)[:8]]
     )
     if pairs and (problem.table.cases > 8 or not layout.counted):
         warn(

@@ -7,21 +7,16 @@ import numpy as np
 
 from jaxgifi.frames.new_rows import Encoder
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import block_diagonal
 from jaxgifi.linalg.descent import Run
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
-from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import whiten
 from jaxgifi.methods.collinearity import check_collinearity
 from jaxgifi.methods.problem import Problem
 from jaxgifi.results.display import category_labels
 from jaxgifi.runtime.failure import check, known, listed, warn
 from jaxgifi.runtime.placement import on_host, traced
-from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.starts import free_solution
-from jaxgifi.solvers.whitened import set_whitener
 from jaxgifi.tables.layout import Basis
-from jaxgifi.tables.moments import Moments
 from jaxgifi.tables.table import CrossProducts
 
 
@@ -46,9 +41,8 @@ def if_improper(inertias: Array) -> None:
 
 
 @check
-def if_forced(table: CrossProducts, largest: Array, ranks: Array, ridge: Array) -> None:
+def if_forced(table: CrossProducts, total: Array, largest: Array, ranks: Array, ridge: Array) -> None:
     """Warn if the sets have so many columns that a perfect fit says nothing."""
-    total = table.cases
     if table.layout.counted and xp.abs(1 - largest) < _slack(largest) and ranks > total - 1:
         advice = "Shrink every wide set more" if ridge.any() else "Pass ridge= between 0 and 1"
         warn(
@@ -115,28 +109,6 @@ def if_free_solution_degenerate(problem: Problem) -> None:
     check_collinearity(problem)
     if on_host(problem.table) and any(basis.extra == "shown" for basis in problem.layout.bases):
         if_degenerate(problem, free_solution(problem.moments, problem.model(), 2), passive=False)
-
-
-@check
-def if_own_variance(own: Moments, model: Model, ridge: Array, first: Array) -> None:
-    """Warn if a ridge has made the first dimension the variance within sets, though they have more in common."""
-    if not ridge.any():
-        return
-    within = block_diagonal(np.asarray(own.between, float), model.set_blocks)
-    across = np.asarray(own.between, float) - within
-
-    def common(y: np.ndarray) -> float:
-        """The mean correlation between the sets' variates, if those are of one size."""
-        return float(y @ across @ y * inverse(y @ within @ y)) / (len(model.sets) - 1)
-
-    if (found := common(np.asarray(first, float))) < 0.15:
-        whitener = np.asarray(set_whitener(own, model, ridge), float)
-        if (best := common(whitener @ eigh(whitener.T @ across @ whitener, 1)[1][:, 0])) > max(0.25, 3 * found):
-            warn(
-                f"With this ridge, the first dimension is the variance within the sets: their variates correlate only "
-                f"{found:.2f}, where {best:.2f} is possible. Standardize the columns, lower the ridge, or use "
-                "rgcca or cca."
-            )
 
 
 @check

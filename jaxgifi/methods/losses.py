@@ -1,7 +1,7 @@
 """The losses, for use inside a model."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,3 +77,51 @@ def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sampl
     squares = xp.stack([((h - x @ y) ** 2).sum(1) for x, y in zip(matrices, ys)]).mean(0)
     loss = (squares if row_weights is None else squares * row_weights.astype(squares.dtype)).sum()
     return loss if valid is None else only_if(valid.all(), loss)
+
+
+def _covariances(sets: Any) -> tuple[Array, Array]:
+    """The unbiased variances (p, p) summed over the sets, and the summed covariances of different sets, over m - 1."""
+    if not isinstance(sets, list | tuple | Mapping):
+        sets = list(sets) if np.ndim(sets) == 3 else [sets]
+    rows, coding = as_coded(read_matrices(sets))
+    check_finite(rows, coding, "Drop or fill such cells.")
+    if len(rows.numbers) < 2 or len({x.shape for x in rows.numbers}) > 1 or rows.length < 2:
+        raise ValueError(
+            "eckart_young_loss needs two or more sets of one shape, with two rows or more, not "
+            f"{[x.shape for x in rows.numbers]}."
+        )
+    z = xp.stack(together(rows.numbers))
+    z = (z - z.mean(1, keepdims=True)) / (rows.length - 1) ** 0.5
+    within = (z.mT @ z).sum(0)
+    return within, ((z.sum(0) ** 2).sum() - xp.trace(within)) / (len(z) - 1)
+
+
+@precise
+def eckart_young_loss(sets: Any, other: Any = None) -> Array:
+    """A loss whose minimum is multiset CCA, for training encoders on small batches.
+
+    It is `-2 tr(B) + tr(W W)`. W sums the covariance matrices of the m sets, and B sums those between different sets,
+    over m - 1. It needs no decomposition, so a batch may have fewer rows than dimensions. At its minimum the encoders
+    span the first p dimensions of their CCA, and for two sets it is minus the sum of the squared correlations.
+
+    Args:
+        sets: The m encoders' outputs (n, p) on one batch.
+        other: The same on a second, independent batch. It supplies the second W, which makes the loss and its
+            gradient unbiased at any batch size.
+
+    Returns:
+        One number.
+
+    Example:
+        >>> first, second = jax.random.normal(jax.random.key(0), (2, 3, 16, 4))  # 3 sets, 16 rows, 4 dimensions
+        >>> jax.grad(jg.eckart_young_loss)(list(first), list(second))[0].shape
+        (16, 4)
+
+    References:
+        Chapman, Wells and Aguila (2024), Unconstrained stochastic CCA.
+    """
+    first = _covariances(sets)
+    (within, between), (again, also) = together((first, first if other is None else _covariances(other)))
+    if other is not None and (len(other) != len(sets) or within.shape != again.shape):
+        raise ValueError(f"other must have {len(sets)} sets of {len(within)} columns, as the first batch has.")
+    return (within * again).sum() - between - also

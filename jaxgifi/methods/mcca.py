@@ -11,6 +11,7 @@ from jaxgifi.methods import diagnostics
 from jaxgifi.methods.arguments import Sets, check_ndim, read_limits, read_ridge
 from jaxgifi.methods.collinearity import check_collinearity
 from jaxgifi.methods.problem import Problem, load, pose
+from jaxgifi.methods.shrinkage import if_own_variance, if_units_matter
 from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
 from jaxgifi.runtime.arguments import read_key, whole
 from jaxgifi.runtime.placement import on_host, traced
@@ -42,6 +43,8 @@ def mcca(
     sample_weight: Any = None,
     missing: str = "category",
     center: bool = True,
+    partial: Any = None,
+    standardize: bool = False,
 ) -> MCCA:
     """Multiset canonical correlation analysis: the first solutions of C y = m D y lambda.
 
@@ -55,6 +58,13 @@ def mcca(
         sets: Lists of the columns that form each set. By default each column or matrix is a set.
         levels, sizes, sample_weight, missing: As in `burt`.
         center: As in `crossprod`.
+        partial: Covariates, such as age or site, to remove from every set first: a matrix or DataFrame, or names of
+            columns. Numbers are removed linearly, and words and categoricals by their means.
+        standardize: Whether the ridge takes each column to have variance 1, so that its unit does not matter. The
+            weights are still those of the columns as they are.
+
+    Returns:
+        An `MCCA`.
 
     Example:
         >>> numbers = jg.datasets.anes96(labels=False)
@@ -63,7 +73,7 @@ def mcca(
         [(2, 2), (2, 2), (2, 2)]
     """
     options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
-    problem = pose(load(data, options, sets), sets, wide=True)
+    problem = pose(load(data, options, sets, partial), sets, wide=True, standardize=standardize)
     layout, ridge = problem.layout, read_ridge(ridge, len(problem.sets))
     count = layout.freedom(layout.active)
     ndim = check_ndim(ndim, min(count, problem.table.layout.size))
@@ -74,10 +84,11 @@ def mcca(
         check_ndim(ndim, count)
     eigenvalues = spectrum[:ndim]
     diagnostics.if_empty(eigenvalues)
-    diagnostics.if_forced(problem.table, eigenvalues[0], solution.rank, ridge)
+    diagnostics.if_forced(problem.table, problem.cases, eigenvalues[0], solution.rank, ridge)
     check_collinearity(problem, ridge)
     diagnostics.if_degenerate(problem, solution.axes.coefficients)
-    diagnostics.if_own_variance(problem.moments, problem.model(), ridge, solution.first)
+    if_units_matter(problem, ridge)
+    if_own_variance(problem.moments, problem.model(), ridge, solution.first)
     return MCCA(
         eigenvalues=eigenvalues,
         loss=ndim - eigenvalues.sum(),

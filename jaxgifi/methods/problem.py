@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgifi.frames.audit import check_labels, check_model
+from jaxgifi.frames.covariates import are_names, with_covariates
 from jaxgifi.frames.findings import Findings
 from jaxgifi.frames.matrices import check_finite
 from jaxgifi.frames.new_rows import Encoder
@@ -17,16 +18,18 @@ from jaxgifi.frames.reading import Coded, read
 from jaxgifi.frames.releveling import relevel
 from jaxgifi.frames.table import Table, unlabelled
 from jaxgifi.frames.tabulating import is_stream, make_table, table_of
-from jaxgifi.frames.variables import Coding
+from jaxgifi.frames.variables import Coding, as_names
 from jaxgifi.frames.weights import check_total
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, places, take
 from jaxgifi.methods.arguments import Sets, members_of
-from jaxgifi.runtime.failure import listed
+from jaxgifi.runtime.failure import known, listed
 from jaxgifi.runtime.placement import on_host, together
+from jaxgifi.runtime.user_functions import Keyed
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.whitened import ranks
 from jaxgifi.tables import row_space
+from jaxgifi.tables.adjusting import Adjustment, adjusted
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.moments import Moments, moments, observed_correlations
 from jaxgifi.tables.rows import Rows
@@ -62,7 +65,15 @@ class Problem(NamedTuple):
     sets: Blocks
     space: row_space.RowSpace | None = None
     rows: Rows | None = None
-    given: Any = None  # the data, with any covariates that came beside it
+    given: Keyed[Any] | None = None  # the data, with any covariates that came beside it
+    adjustment: Adjustment | None = None
+    standardize: bool = False
+
+    @property
+    def cases(self) -> Array:
+        """The rows that the table is worth, less the degrees of freedom of any covariates."""
+        cases = self.table.cases
+        return cases if self.adjustment is None else cases - self.adjustment.rank.astype(cases.dtype)
 
     @property
     def flexible(self) -> bool:
@@ -74,7 +85,9 @@ class Problem(NamedTuple):
         excluded = tuple(
             block[i] for block, basis in zip(self.layout.blocks, self.layout.bases) for i in basis.excluded
         )
-        model = dataclasses.replace(model, excluded=excluded) if excluded else model
+        model = dataclasses.replace(
+            model, excluded=excluded, standardize=self.standardize and not self.table.layout.rotated
+        )
         if not any(variable.unordered for variable in self.coding):
             return model
         pairs = zip(self.coding, self.layout.blocks)
@@ -96,7 +109,10 @@ class Problem(NamedTuple):
         if self.space is not None:
             origin, mean = self.space.mean, xp.zeros_like(self.space.mean)
         total, effective = table.moments[-1, -1], None if table.squares is None else table.cases
-        return together((Encoder(origin, mean, total, table.knots, self.layout, self.coding, effective), like))[0]
+        slopes = None if self.adjustment is None else self.adjustment.slopes
+        return together((Encoder(origin, mean, total, table.knots, self.layout, self.coding, effective, slopes), like))[
+            0
+        ]
 
     def widths(self) -> tuple[int, ...]:
         """The rank of each set where shapes may follow it, and otherwise the most that it can be."""
@@ -161,7 +177,23 @@ class Source(NamedTuple):
         )
 
 
-def load(data: Any, options: Options, sets: Sets = None) -> Source:
+def _with_covariates(data: Any, options: Options, partial: Any) -> tuple[Any, Options]:
+    if isinstance(data, Table | Coded) and data.layout.covariates:  # inference has read them already
+        names = tuple(data.coding[j].name for j in data.layout.covariates)
+    elif not isinstance(data, Table) and not is_stream(data):
+        data, names = with_covariates(data, partial)
+    elif are_names(partial):
+        names = as_names(partial)
+    else:
+        raise TypeError("With a Table or with batches, partial must name columns that they have.")
+    if options.missing == "passive" or (isinstance(data, Table) and data.layout.passive):
+        raise ValueError("partial is not defined for missing='passive'. Use 'category' or 'drop'.")
+    return data, dataclasses.replace(options, supplementary=names, covariates=names)
+
+
+def load(data: Any, options: Options, sets: Sets = None, partial: Any = None) -> Source:
+    if partial is not None and not (isinstance(partial, list | tuple) and not partial):
+        data, options = _with_covariates(data, options, partial)
     options, findings = dataclasses.replace(options, columns=members_of(sets) or options.columns), Findings()
     if isinstance(data, Table):
         return Source(relevel(data, options), options, findings)
@@ -179,13 +211,13 @@ def wider_than_long(layout: Layout, length: int) -> bool:
     return layout.matrices and layout.size > ROW_SPACE_FROM and any(b.width > length for b in layout.bases)
 
 
-def pose(source: Source, sets: Sets = None, wide: bool = False) -> Problem:
+def pose(source: Source, sets: Sets = None, wide: bool = False, standardize: bool = False) -> Problem:
     """Tabulate, and report what was found on the way. With `wide`, the method can work in the row space of matrices."""
     data, options, findings, given = source
     blocks, space = variable_sets(data.layout, data.coding, sets), None
     if isinstance(data, Coded) and wide and sets is None and wider_than_long(data.layout, data.rows.length):
         check_finite(data.rows, data.coding)
-        products, space = row_space.reduce(data.rows, data.layout)
+        products, space = row_space.reduce(data.rows, data.layout, bool(standardize))
         check_total(products.moments[-1, -1])
     else:
         table = data if isinstance(data, Table) else table_of(data)
@@ -203,6 +235,15 @@ def pose(source: Source, sets: Sets = None, wide: bool = False) -> Problem:
                 )
     findings.report()
     rows = data.rows if isinstance(data, Coded) else None
-    problem = Problem(products, moments(products), data.layout, data.coding, blocks, space, rows, given)
+    own, adjustment = (
+        adjusted(moments(products), products.layout) if products.layout.covariates else (moments(products), None)
+    )
+    adjustment = adjustment if space is None else space.adjustment
+    problem = Problem(
+        products, own, data.layout, data.coding, blocks, space, rows, Keyed(None, given), adjustment, bool(standardize)
+    )
+    for s, block in enumerate(products.layout.set_blocks(blocks) if adjustment is not None else ()):
+        if known((own.margins.precision[np.array(block)] == 0).all()):
+            raise ValueError(f"The covariates leave nothing of a set. {problem.name(s)} is a function of them.")
     report_posed(problem)
     return problem

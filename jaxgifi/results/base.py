@@ -70,6 +70,9 @@ class Result(Printed):
 
     def _index(self, rows: str) -> tuple[list[Any], list[str]]:
         layout = self._encoder.layout
+        if rows == "sets":
+            named = all(len(members) == 1 for members in self._sets)
+            return [self._encoder.coding[own[0]].name if named else s for s, own in enumerate(self._sets)], ["set"]
         if rows.endswith("variables"):
             chosen = layout.active if rows == "variables" else layout.supplementary
             return [self._encoder.coding[j].name for j in chosen], ["variable"]
@@ -131,6 +134,19 @@ class Result(Printed):
             else f"{float(encoder.effective):,.1f} effective rows"
         )
         return [size] + [rows] * encoder.layout.counted + self._notes()
+
+    def _rows(self, data: Any) -> Any:
+        """`data`, with one row as a table of one row."""
+        coding = self._encoder.coding
+        if not self._encoder.layout.matrices:
+            return as_rows(data, self.names)
+        if isinstance(data, Mapping):
+            return {
+                name: as_rows(x, next((columns_of(v) for v in coding if v.name == name), ()))
+                for name, x in data.items()
+            }
+        whole_list = isinstance(data, list | tuple) and len(data) == len(coding) - len(self._encoder.layout.covariates)
+        return [as_rows(x, columns_of(variable)) for x, variable in zip(data, coding)] if whole_list else data
 
     def _ndim(self) -> int:
         if not self._tables:
@@ -195,23 +211,10 @@ class Fit(Result):
     def _overview(self) -> dict[str, Array]:
         return {"eigenvalue": self.eigenvalues}
 
-    def _rows(self, data: Any) -> Any:
-        """`data`, with one row as a table of one row."""
-        coding = self._encoder.coding
-        if not self._encoder.layout.matrices:
-            return as_rows(data, self.names)
-        if isinstance(data, Mapping):
-            return {
-                name: as_rows(x, next((columns_of(v) for v in coding if v.name == name), ()))
-                for name, x in data.items()
-            }
-        whole_list = isinstance(data, list | tuple) and len(data) == len(coding)
-        return [as_rows(x, columns_of(variable)) for x, variable in zip(data, coding)] if whole_list else data
-
     def _notes(self) -> list[str]:
         return [f"loss {float(self.loss):.6f}", *super()._notes()]
 
-    def transform(self, data: Any, scaling: str = "standard", *, unseen: str = "error") -> Any:
+    def transform(self, data: Any, scaling: str = "standard", *, unseen: str = "error", partial: Any = None) -> Any:
         """Object scores (n, ndim) for any rows, by the coding learned in the fit.
 
         A DataFrame gives a DataFrame. A row that the fit would have left out gets NaN.
@@ -221,6 +224,7 @@ class Fit(Result):
             scaling: "standard" has mean 0 and variance 1 on the training rows, "principal" has the
                 eigenvalue for its variance.
             unseen: "missing" scores a category that the fit has not seen as a missing cell.
+            partial: The rows' covariates, if the fit removed any that `data` does not have by name.
 
         Example:
             >>> jg.mca(survey).transform(survey).std(ddof=0).round(6).tolist()
@@ -232,7 +236,7 @@ class Fit(Result):
         if scaling == "principal":
             coefficients = coefficients * xp.sqrt(xp.where(self.eigenvalues <= 0, 1, self.eigenvalues))[..., None, :]
         data = self._rows(data)
-        values = score(scores, self._encoder, self._encoder.layout.active, coefficients, data, unseen)
+        values = score(scores, self._encoder, self._encoder.layout.active, coefficients, data, unseen, partial)
         return like(data, values, dimensions(values.shape[1]))
 
     def _standard_scores(self, data: Any, unseen: str) -> Array:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from jaxgifi.frames.covariates import find_covariates
 from jaxgifi.frames.matrices import is_sets
 from jaxgifi.frames.new_rows import as_rows, score
 from jaxgifi.frames.variables import columns_of
@@ -43,6 +44,7 @@ class CCA(Result):
     _ranks: Array
     _ridge: Array
     _varies: Array | None = None
+    _covariate_rank: Array | None = None
 
     _title: ClassVar = "Canonical correlation analysis"
     _tables: ClassVar = {f"{s}_{name}": s for name in ("weights", "loadings", "cross_loadings") for s in "xy"}
@@ -85,17 +87,23 @@ class CCA(Result):
     def _set_coefficients(self) -> Array:
         return self._weights
 
-    def _rows(self, side: int, data: Any) -> Any:
+    def _side(self, side: int, data: Any) -> Any:
         variables = [self._encoder.coding[j] for j in self._sets[side]]
         return as_rows(data, columns_of(variables[0]) if self._encoder.layout.matrices else [v.name for v in variables])
 
-    def _variates(self, side: int, data: Any, unseen: str) -> Array:
+    def _variates(self, side: int, data: Any, unseen: str, partial: Any, weights: Array | None = None) -> Array:
         single = self._encoder.layout.matrices and len(self._sets[side]) == 1
         data = [data] if single and not (isinstance(data, Mapping) and is_sets(data)) else data
-        return score(scores, self._encoder, self._sets[side], self._weights[..., side, :, :], data, unseen)
+        weights = self._weights[..., side, :, :] if weights is None else weights
+        return score(scores, self._encoder, self._sets[side], weights, data, unseen, partial)
 
-    def transform(self, x: Any = None, y: Any = None, *, unseen: str = "error") -> Any:
+    def transform(self, x: Any = None, y: Any = None, *, unseen: str = "error", partial: Any = None) -> Any:
         """The variates (n, ndim) of both sets as a pair, or those of the one set that is given.
+
+        Args:
+            x, y: Rows of the two sets.
+            unseen: "missing" scores a category that the fit has not seen as a missing cell.
+            partial: The rows' covariates, if the fit removed any that x and y do not have by name.
 
         Example:
             >>> numbers = jg.datasets.anes96(labels=False)
@@ -105,28 +113,36 @@ class CCA(Result):
         if x is None and y is None:
             raise TypeError("transform needs x, y or both.")
         names = dimensions(self.correlations.shape[-1])
-        x, y = self._rows(0, x), self._rows(1, y)
-        both = tuple(like(d, self._variates(side, d, unseen), names) for side, d in enumerate((x, y)) if d is not None)
+        x, y = self._side(0, x), self._side(1, y)
+        if partial is None and self._encoder.layout.matrices and self._encoder.layout.covariates:
+            partial = find_covariates([x, y], self._encoder.coding[-1])
+        both = tuple(
+            like(d, self._variates(side, d, unseen, partial), names) for side, d in enumerate((x, y)) if d is not None
+        )
         return both if len(both) == 2 else both[0]
 
     @precise
-    def predict(self, x: Any = None, *, y: Any = None, unseen: str = "error") -> Any:
+    def predict(self, x: Any = None, *, y: Any = None, unseen: str = "error", partial: Any = None) -> Any:
         """The least-squares prediction of y from the variates of x, or of x from those of `y=`.
 
-        With all dimensions kept and no ridge, it is the multivariate regression.
+        With all dimensions kept and no ridge, it is the multivariate regression, on any covariates too.
         """
         if (x is None) == (y is None):
             raise TypeError("predict needs either x or y=.")
-        side, data, encoder = int(x is None), self._rows(1, y) if x is None else self._rows(0, x), self._encoder
+        side, data, encoder = int(x is None), self._side(1, y) if x is None else self._side(0, x), self._encoder
         columns = encoder.layout.shown(self._sets[1 - side])
-        variates, means = self._variates(side, data, unseen), encoder.origin + encoder.mean
+        variates, means = self._variates(side, data, unseen, partial), encoder.origin + encoder.mean
         variates, slopes, mean = together((variates, self._slopes[side][columns], means[columns]))
+        predicted = variates @ slopes.T + mean[None, :]
+        if encoder.slopes is not None:  # a column that is not read is adjusted by minus its regression on them
+            own = -(np.arange(encoder.layout.size)[:, None] == columns).astype(slopes.dtype)
+            predicted = predicted + self._variates(side, data, unseen, partial, own)
         labels = category_labels(encoder, self._sets[1 - side])
         if encoder.layout.matrices:
             names = [label for _, label in labels]
         else:
             names = [name if label == "" else f"{name}={label}" for name, label in labels]
-        return like(data, variates @ slopes.T + mean[None, :], names)
+        return like(data, predicted, names)
 
     def _tested(self) -> tuple[np.ndarray, int, int, float]:
         if traced(self) or np.ndim(self._encoder.total):
@@ -138,7 +154,7 @@ class CCA(Result):
         p, q = map(int, self._ranks)
         if p + q > len(self.spectrum):
             raise ValueError("This fit was traced with missing cells, and lacks some correlations. Fit it outside jit.")
-        rows = float(self._cases()) + (not self._encoder.layout.centered)
+        rows = float(self._cases()) + (not self._encoder.layout.centered) - int(self._covariate_rank or 0)
         if rows <= p + q + 1:
             raise ValueError(
                 f"Tests of {p} against {q} columns need more than {p + q + 1} rows, and the weights count {rows:g}."

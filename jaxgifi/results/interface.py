@@ -14,6 +14,8 @@ from jaxgifi.results.base import Fit, Result
 from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.display import category_labels
+from jaxgifi.results.kpl import Blocked
+from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.results.rotation import Rotated
 from jaxgifi.results.scaling import Scaled
 from jaxgifi.tables.layout import Basis
@@ -71,7 +73,13 @@ def ridge_of(fit: CCA) -> Array:
 
 def needs_rows(fit: Result) -> bool:
     """Whether the fit used more of the rows than their table holds."""
-    return False
+    own = unrotated(fit)
+    return isinstance(own, RGCCA) and own._from_rows
+
+
+def has_free_signs(fit: Result) -> bool:
+    """Whether each set's variate could have the other sign."""
+    return isinstance(fit, RGCCA) and fit._scheme != "horst"
 
 
 def score_coefficients(fit: Result) -> Array | None:
@@ -81,6 +89,8 @@ def score_coefficients(fit: Result) -> Array | None:
     if isinstance(fit, Rotated):
         own = score_coefficients(fit.fit)
         return None if own is None else own @ fit.rotation
+    if isinstance(fit, RGCCA):
+        return fit._consensus()
     if isinstance(fit, CA):
         return fit._set_coefficients().sum(0)
     return fit._coefficients if isinstance(fit, Fit) else None
@@ -104,10 +114,10 @@ def statistics(fit: Result) -> dict[str, Array]:
     """The arrays of a fit that inference is reported for."""
     names = [
         name
-        for name in ("eigenvalues", "r2", "coefficients", "value", "ssq", "factor_correlations")
+        for name in ("eigenvalues", "r2", "coefficients", "value", "ssq", "factor_correlations", "criterion")
         if hasattr(fit, name)
     ]
-    names += ["correlations"] * hasattr(fit, "x_weights") + ["spectrum"] * (not hasattr(fit, "eigenvalues"))
+    names += ["correlations"] * hasattr(fit, "x_weights") + ["spectrum"] * isinstance(fit, Blocked)
     fields = {field.name for field in dataclasses.fields(fit)}
     found = {name: getattr(fit, name) for name in names}
     found |= {name: fit._array(name) for name in fit._tables if name in fields}

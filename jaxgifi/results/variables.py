@@ -28,7 +28,13 @@ def variables_frame(encoder: Encoder, sets: Blocks) -> Any:
     layout, number = encoder.layout, {j: s for s, members in enumerate(sets) for j in members}
     rows: list[tuple[Any, ...]] = []
     for j, (basis, variable) in enumerate(zip(layout.bases, encoder.coding)):
-        own = (variable.name if layout.matrices else number[j]) if basis.active else "supplementary"
+        own = (
+            (variable.name if layout.matrices else number[j])
+            if basis.active
+            else "covariate"
+            if basis.covariate
+            else "supplementary"
+        )
         if layout.matrices:
             dummies, gaps = dict(variable.dummies), np.nan if layout.missing == "drop" else 0
             rows += [

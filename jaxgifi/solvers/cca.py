@@ -11,7 +11,7 @@ from jaxgifi.solvers.mcca import upward
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import first_columns, ranks_of, set_whitener, shrunk
 from jaxgifi.tables.moments import Moments
-from jaxgifi.tables.row_space import RowSpace, lifted
+from jaxgifi.tables.row_space import RowSpace, lifted_covariances, lifted_weights
 
 
 class Solution(NamedTuple):
@@ -40,7 +40,8 @@ def cca(own: Moments, model: Model, ridge: Array, space: RowSpace | None, widths
     weights, covariances = weights[..., : model.ndim], covariances[..., : model.ndim]
     roots = xp.stack([inverse_root(w.T @ c) for w, c in zip(weights, covariances)])
     precision = own.margins.precision if space is None else inverse(space.deviation)
-    weights, covariances = (xp.stack([lifted(space, model.blocks, side) for side in a]) for a in (weights, covariances))
+    weights = xp.stack([lifted_weights(space, model.blocks, side) for side in weights])
+    covariances = xp.stack([lifted_covariances(space, model.blocks, side) for side in covariances])
     loadings = covariances * precision[None, :, None]
     sign = signs(loadings.sum(0))  # the sum of the variates is the score of MCCA
     sign = (sign * upward(loadings.sum(0) * sign, model.number if space is None else None))[None]

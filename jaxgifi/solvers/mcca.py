@@ -13,7 +13,7 @@ from jaxgifi.linalg.whitening import live
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import set_whitener
 from jaxgifi.tables.moments import Margins, Moments
-from jaxgifi.tables.row_space import RowSpace, lifted
+from jaxgifi.tables.row_space import RowSpace, lifted_covariances, lifted_weights
 
 
 class Axes(NamedTuple):
@@ -107,7 +107,8 @@ def mcca(own: Moments, model: Model, ridge: Array, space: RowSpace | None) -> So
     correlations = induced_correlations(own, axes.weights, model)
     precision = own.margins.precision if space is None else inverse(space.deviation)
     first = axes.coefficients[:, 0]
-    axes = Axes(*(lifted(space, model.blocks, array) for array in axes)).oriented(precision)
+    lifts = lifted_weights, lifted_covariances, lifted_weights
+    axes = Axes(*(lift(space, model.blocks, array) for lift, array in zip(lifts, axes))).oriented(precision)
     axes = axes.times(upward(axes.covariances * precision[:, None], model.number if space is None else None))
     return Solution(spectrum, rank, axes, axes.covariances * precision[:, None], correlations, first)
 

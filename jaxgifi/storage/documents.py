@@ -25,6 +25,7 @@ from jaxgifi.results.kpl import KPL, Blocked, Dimensions, Pairwise
 from jaxgifi.results.mca import FAMD, MCA
 from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
 from jaxgifi.results.regression import Morals
+from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.results.rotation import Rotated
 from jaxgifi.results.scaling import Aspect, Scaled, Scaling
 from jaxgifi.runtime.failure import listed
@@ -41,6 +42,7 @@ KINDS: dict[str, Any] = {
     "mcca": MCCA,
     "orthogonal_gcca": OrthogonalGCCA,
     "cca": CCA,
+    "rgcca": RGCCA,
     "kpl": KPL,
     "kpl_dimensions": Dimensions,
     "pairwise": Pairwise,
@@ -67,6 +69,13 @@ _MEANINGS: dict[type, dict[str, str]] = {
         "_ranks": "ranks",
         "_ridge": "ridge",
         "_varies": "column_varies",
+        "_covariate_rank": "covariate_rank",
+    },
+    RGCCA: {
+        "_coefficients": "variate_weights",
+        "_deviations": "variate_deviations",
+        "_scheme": "scheme",
+        "_from_rows": "needs_rows",
     },
     Blocked: {"_values": "block_eigenvalues"},
     KPL: {
@@ -81,7 +90,7 @@ _MEANINGS: dict[type, dict[str, str]] = {
     Layout: {"matrices": "sets_are_matrices", "counted": "total_is_known", "doubtful": "weights_look_sampled"},
     Basis: {"kind": "basis", "extra": "missing_column"},
 }
-_CENTRING = ("mean", "total", "effective")
+_CENTRING = ("mean", "total", "effective", "slopes")
 _ELSEWHERE: dict[type, tuple[str, ...]] = {
     Table: ("origin", "knots", "layout", "coding", "observed"),
     Layout: ("bases", "rotated"),

@@ -20,14 +20,21 @@ def _in_order(matrix: Array, *places: np.ndarray) -> Array:
     return matrix if (np.diff(order) > 0).all() else matrix[order][:, order]
 
 
-def all_columns(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> np.ndarray:
-    """The columns (K + 1, n) of rows on the host, in the table's order and with its constant."""
-    columns = np.ones((layout.size + 1, rows.length))
+def all_columns(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
+    """The columns (K + 1, n) of the rows, in the table's order and with its constant."""
+    parts, places = _parts(rows, origin, knots, layout)
+    columns, order = _with_constant(parts, origin.dtype), np.argsort(np.concatenate([*places, [layout.size]]))
+    return columns if (np.diff(order) > 0).all() else columns[order]
+
+
+def _parts(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> tuple[list[Array], list[np.ndarray]]:
+    """The crisp columns and the others, and their places in the table."""
+    parts, places = [], []
     if layout.crisp:
-        columns[layout.columns(layout.crisp)] = indicators(layout, rows)
+        parts, places = [indicators(layout, rows)], [layout.columns(layout.crisp)]
     if layout.dense:
-        columns[dense_places(layout)] = dense_columns(layout, rows, origin, knots)
-    return columns
+        parts, places = [*parts, dense_columns(layout, rows, origin, knots)], [*places, dense_places(layout)]
+    return parts, places
 
 
 def _with_constant(parts: list[Array], dtype: np.dtype) -> Array:
@@ -37,11 +44,7 @@ def _with_constant(parts: list[Array], dtype: np.dtype) -> Array:
 
 def multiply(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     """One matrix product of all the chunk's columns, in NumPy or JAX. Suits numbers, and GPUs."""
-    parts, places = [], []
-    if layout.crisp:
-        parts, places = [indicators(layout, rows)], [layout.columns(layout.crisp)]
-    if layout.dense:
-        parts, places = [*parts, dense_columns(layout, rows, origin, knots)], [*places, dense_places(layout)]
+    parts, places = _parts(rows, origin, knots, layout)
     counts = not layout.dense and (rows.weights is None or rows.weights.dtype == bool)
     columns = _with_constant(parts, np.dtype(np.float32) if counts else origin.dtype)  # a chunk's counts are exact
     weighted = columns if rows.weights is None else columns * rows.weights.astype(columns.dtype)[None, :]

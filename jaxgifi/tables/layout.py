@@ -154,7 +154,11 @@ class Layout:
     @cached_property
     def watched(self) -> tuple[int, ...]:
         """The supplementary numbers, whose correlations need a table of the rows that have them."""
-        return () if self.matrices else tuple(j for j in self.supplementary if self.bases[j].kind == "numeric")
+        return (
+            ()
+            if self.matrices
+            else tuple(j for j in self.supplementary if self.bases[j].kind == "numeric" and j not in self.covariates)
+        )
 
     def columns(self, variables: Iterable[int]) -> np.ndarray:
         """All columns of `variables`."""

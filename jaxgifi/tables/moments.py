@@ -7,7 +7,6 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array, stop_gradient, xp
 from jaxgifi.linalg.blocks import block_sums
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
-from jaxgifi.linalg.whitening import whiten
 from jaxgifi.runtime.staging import staged
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.merging import observed_rows
@@ -99,20 +98,3 @@ def observed_correlations(table: CrossProducts, coefficients: Array) -> Array:
             covariance * inverse_sqrt(variance) * inverse_sqrt(spread - mean**2, 16 * epsilon(spread) * spread)
         )
     return xp.stack(found)
-
-
-@staged
-def adjusted(own: Moments, layout: Layout) -> tuple[Moments, Array | None]:
-    """The moments of what the covariates leave of the columns, and the slopes (covariates' columns, K) on them."""
-    if not layout.covariates:
-        return own, None
-    known, before = layout.columns(layout.covariates), own.margins
-    whitener = whiten(
-        own.covariance[known][:, known], before.scale[known], (tuple(range(len(known))),), before.error[known]
-    )
-    explained = whitener.T @ own.covariance[known]
-    rest = own.covariance - explained.T @ explained
-    left = xp.diag(rest) > 256 * epsilon(rest) * before.scale
-    rest = xp.where(left[:, None] & left[None, :], rest, 0)
-    after = before._replace(precision=inverse_sqrt(xp.diag(rest)))
-    return Moments(rest, rest, rest, after, own.sound), whitener @ explained

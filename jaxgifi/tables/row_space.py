@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxgifi.linalg.arrays import Array, either, la, stop_gradient, xp
 from jaxgifi.linalg.blocks import Blocks
-from jaxgifi.linalg.precision import epsilon
+from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import inverse_root
 from jaxgifi.runtime.staging import staged
+from jaxgifi.tables.adjusting import Adjustment, is_left, regression_on
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.passes import means, tabulate
 from jaxgifi.tables.rows import Rows
@@ -22,21 +23,31 @@ class RowSpace(NamedTuple):
 
     axes: tuple[Array | None, ...]  # for each set, orthonormal columns (k_j, n), or None if it was kept
     mean: Array  # (K,)
-    deviation: Array  # (K,)
+    deviation: Array  # (K,), once any covariates are removed
+    unit: Array  # (K,): what each column was multiplied by before it was turned
+    adjustment: Adjustment | None
     rows: Rows  # on the axes
 
 
-def lifted(space: RowSpace | None, blocks: Blocks, array: Array) -> Array:
-    """Weights or covariances (K', p) of the small table's columns, as those (K, p) of the original ones."""
+def turned_back(space: RowSpace | None, blocks: Blocks, array: Array) -> Array:
+    """An array (K', p) for the small table's columns, as one (K, p) for the original columns times their `unit`."""
     if space is None:
         return array
     parts = (array[block[0] : block[-1] + 1] for block in blocks)
     return xp.concatenate([part if axes is None else axes @ part for axes, part in zip(space.axes, parts)])
 
 
-def _moving(x: Array, axes: Array, inverse: Callable[[], Array]) -> Array:
-    """The axes, which are x' times `inverse()` and have no derivative, as a function of x."""
-    moved = axes + (x - stop_gradient(x)).T @ inverse()
+def lifted_weights(space: RowSpace | None, blocks: Blocks, weights: Array) -> Array:
+    return weights if space is None else turned_back(space, blocks, weights) * space.unit[:, None]
+
+
+def lifted_covariances(space: RowSpace | None, blocks: Blocks, covariances: Array) -> Array:
+    return covariances if space is None else turned_back(space, blocks, covariances) * inverse(space.unit)[:, None]
+
+
+def _moving(x: Array, axes: Array, undo: Callable[[], Array]) -> Array:
+    """The axes, which are x' times `undo()` and have no derivative, as a function of x."""
+    moved = axes + (x - stop_gradient(x)).T @ undo()
     return moved @ inverse_root(moved.T @ moved)
 
 
@@ -54,36 +65,49 @@ def _axes(x: Array, errors: Array) -> Array:
     live = la.norm(r, axis=1) > 4 * noise
     axes = xp.where(live[None, :], q[xp.argsort(order)], 0)
 
-    def inverse() -> Array:
+    def undo() -> Array:
         square = xp.where(live[:, None] & live[None, :], r, np.eye(len(r), dtype=r.dtype))
         return xp.where(live[None, :], mix.T @ la.inv(square), 0)
 
-    return either(lambda *_: axes, _moving)(x, axes, inverse)
+    return either(lambda *_: axes, _moving)(x, axes, undo)
+
+
+def _residuals(centred: list[Array], shares: Array, layout: Layout) -> tuple[list[Array], Adjustment | None]:
+    """What the covariates leave of the other sets."""
+    if not layout.covariates:
+        return centred, None
+    z = xp.concatenate([centred[j] for j in layout.covariates], axis=1)
+    products = xp.concatenate([(z * shares[:, None]).T @ x for x in centred], axis=1)
+    scale = xp.concatenate([shares @ x**2 for x in centred])
+    adjustment = regression_on(products, scale, xp.zeros_like(scale), layout.columns(layout.covariates))[0]
+
+    def rest(x: Array, own: slice) -> Array:
+        x = x - z @ adjustment.slopes[:, own]
+        return xp.where(is_left(shares @ x**2, scale[own])[None, :], x, 0)
+
+    spans = [slice(block[0], block[-1] + 1) for block in layout.blocks]
+    return [x if basis.covariate else rest(x, own) for x, own, basis in zip(centred, spans, layout.bases)], adjustment
 
 
 @staged
-def reduce(rows: Rows, layout: Layout) -> tuple[CrossProducts, RowSpace]:
+def reduce(rows: Rows, layout: Layout, standardize: bool) -> tuple[CrossProducts, RowSpace]:
     """The table of the sets on orthonormal axes. A rotation changes neither their span nor a ridge."""
-    dtype = rows.numbers[0].dtype
+    dtype, spans = rows.numbers[0].dtype, [slice(block[0], block[-1] + 1) for block in layout.blocks]
     weights = xp.ones(rows.length, dtype) if rows.weights is None else rows.weights.astype(dtype)
-    mean = means(rows, layout, np.dtype(dtype))
-    centred = [x - mean[None, block[0] : block[-1] + 1] for x, block in zip(rows.numbers, layout.blocks)]
+    mean, shares = means(rows, layout, np.dtype(dtype)), weights / weights.sum()
+    sets, adjustment = _residuals([x - mean[None, own] for x, own in zip(rows.numbers, spans)], shares, layout)
+    variance = xp.concatenate([xp.einsum("n,nk,nk->k", shares, x, x) for x in sets])
+    unit = inverse_sqrt(variance) if standardize else xp.ones_like(variance)
+    sets = [x * unit[None, own] for x, own in zip(sets, spans)] if standardize else sets
 
-    errors = 2 * np.maximum(layout.rounding, epsilon(mean)).astype(dtype)
-    axes = tuple(
-        _axes(x, errors[np.array(block)] * la.norm(stop_gradient(raw), axis=0)) if x.shape[1] > len(x) else None
-        for x, raw, block in zip(centred, rows.numbers, layout.blocks)
+    sizes = xp.sqrt(xp.concatenate([xp.einsum("nk,nk->k", x, x) for x in stop_gradient(rows.numbers)]))
+    errors = 2 * np.maximum(layout.rounding, epsilon(mean)).astype(dtype) * sizes * stop_gradient(unit)
+    axes = tuple(_axes(x, errors[own]) if x.shape[1] > len(x) else None for x, own in zip(sets, spans))
+    rows = rows._replace(numbers=tuple(x if own is None else x @ own for x, own in zip(sets, axes)))
+    bases = (
+        b if own is None else dataclasses.replace(b, width=own.shape[1], rounding=())
+        for b, own in zip(layout.bases, axes)
     )
-    narrow = tuple(x if own is None else x @ own for x, own in zip(centred, axes))
-    small = dataclasses.replace(
-        layout,
-        rotated=True,
-        bases=tuple(
-            basis if own is None else dataclasses.replace(basis, width=own.shape[1], rounding=())
-            for basis, own in zip(layout.bases, axes)
-        ),
-    )
-    variance = xp.concatenate([weights @ x**2 for x in centred]) / weights.sum()
-    deviation = xp.where(variance > 0, xp.sqrt(xp.where(variance > 0, variance, 1)), 0)
-    rows = rows._replace(numbers=narrow)
-    return tabulate(rows, (None,) * len(narrow), small, np.dtype(dtype)), RowSpace(axes, mean, deviation, rows)
+    small = dataclasses.replace(layout.with_bases(bases), rotated=True)
+    space = RowSpace(axes, mean, variance * inverse_sqrt(variance), unit, adjustment, rows)
+    return tabulate(rows, (None,) * len(axes), small, np.dtype(dtype)), space

@@ -29,9 +29,11 @@ ADAM = optax.adam(1e-2)
 def test_methods_with_no_loop_compile_nothing(compilations):
     with compilations() as count:
         for data, keywords in MODELS:
-            for method in (jg.mca, jg.mcca, jg.primals):
+            for method in (jg.mca, jg.mcca, jg.primals, jg.famd):
                 method(data, 3, **keywords).transform(data)
             jg.pairwise(data, **keywords)
+            jg.ca(jg.burt(data.iloc[:, :2]))
+            jg.rgcca(data, 1, **keywords)
             jg.cca(data, sets=[list(data)[:2], list(data)[2:]], **keywords).predict(data)
     assert not count
 
@@ -68,6 +70,14 @@ def test_an_afternoon_of_scalings(compilations):
         jg.overals(SURVEY, SETS)
         jg.morals(BLANKED, "PID").predict(BLANKED)
     assert not count
+
+
+def test_joint_ca_and_rotation_compile_once(compilations):
+    with compilations() as count:
+        for ndim, (data, _) in zip([2, 1, 2, 3], MODELS):
+            jg.joint_ca(data, min(ndim, 2))
+            jg.rotate(jg.mca(data, ndim))
+    assert len(count) <= 2
 
 
 def test_many_rows_of_a_new_model_compile_nothing(compilations, monkeypatch):

@@ -75,6 +75,7 @@ def test_intervals_cover_the_population_value():
     assert 0.83 <= np.mean(covered) <= 0.97
 
 
+@pytest.mark.filterwarnings("ignore:Dimension 1 cannot be told", "ignore:.* lost a category")
 def test_intervals_allow_for_a_bias_of_several_standard_errors():
     """Ten categories and few rows make the first eigenvalue far too large."""
     knots, method = stats.norm.ppf(np.arange(1, 10) / 10), functools.partial(jg.mca, ndim=1, sizes=(10,) * 3)
@@ -88,6 +89,7 @@ def test_intervals_allow_for_a_bias_of_several_standard_errors():
     assert corrected >= 0.85 and plain < 0.7
 
 
+@pytest.mark.slow
 def test_permutation_tests_hold_their_level_past_the_first_dimension():
     rng, p_values = np.random.default_rng(0), []
     for i in range(200):
@@ -98,6 +100,7 @@ def test_permutation_tests_hold_their_level_past_the_first_dimension():
     assert first == 1 and 0.05 <= second <= 0.15 and third <= second
 
 
+@pytest.mark.slow
 def test_permutation_tests_hold_their_level_for_mca():
     rng = np.random.default_rng(0)
     tests = [
