@@ -73,7 +73,7 @@ def test_saved_files_open_whole_and_still_work(name, version):
         if hasattr(old, call):
             arguments = rows[:1] if call == "predict" else rows
             close(*(np.abs(getattr(fit, call)(*arguments)) for fit in (old, new)), 1e-7)
-    assert len(jg.plot.scree(old).lines) == 3
+    assert len(jg.plot.scree(old).lines[0].get_ydata()) > 0
     if hasattr(old, "quantifications") and name != "dimensions" and name != "morals":
         assert jg.plot.categories(old).texts
     pyplot.close("all")

@@ -226,7 +226,16 @@ def cross_validate(
         raise TypeError(f"method must be a function such as jg.mca, not {method!r}.")
     groups: dict[str, list[int]] = {}
     for i, setting in enumerate(settings):
-        groups.setdefault(repr([(k, id(v)) for k, v in setting.items() if k not in _OF_THE_SOLVER]), []).append(i)
+        groups.setdefault(
+            repr(
+                [
+                    (k, id(v))
+                    for k, v in setting.items()
+                    if k not in _OF_THE_SOLVER or (k == "ridge" and isinstance(v, str))
+                ]
+            ),
+            [],
+        ).append(i)
     scores, shares, errors = np.empty((len(settings), count)), None, []
     with quietly():
         for members in groups.values():

@@ -10,12 +10,18 @@ except ImportError as error:
         "jaxgifi.plot needs matplotlib. Install the extra jaxgifi[plot], or run: pip install matplotlib"
     ) from error
 
-from jaxgifi.plot.diagnostics import kpl_blocks, kpl_eigenvalues, scree, transformations
-from jaxgifi.plot.maps import biplot, categories, discrimination, ellipses, joint, loadings, objects, variates
+from jaxgifi.plot.arrows import biplot, discrimination, loadings
+from jaxgifi.plot.category_maps import categories, ellipses, joint
+from jaxgifi.plot.clouds import objects, variates
+from jaxgifi.plot.diagnostics import contributions, kpl_blocks, kpl_eigenvalues, scree, transformations
+from jaxgifi.plot.sets import cross_correlations, cross_validation
 
 __all__ = [
     "biplot",
     "categories",
+    "contributions",
+    "cross_correlations",
+    "cross_validation",
     "discrimination",
     "ellipses",
     "joint",

@@ -1,17 +1,30 @@
-"""What all plots share: colours, axes, and labels that stay readable."""
+"""What all plots share: colours, axes, legends and names."""
 
+import re
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import pyplot
+from matplotlib import patches, pyplot
 from matplotlib.axes import Axes
+from matplotlib.text import Text
 
 from jaxgifi.frames.variables import as_names
+from jaxgifi.results.cca import CCA
+from jaxgifi.results.rotation import strengths
+from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import listed
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito's
-GREY = "#999999"
+Dims = Sequence[int]
+Names = Sequence[Hashable] | None
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#B07C00", "#56B4E9", "#000000")  # after Okabe and Ito
+GREY, INK = "#999999", "#333333"
+
+_VAGUE = re.compile(
+    r"\W*(yes|no|true|false|none|other|missing|low|medium|high|ja|nein|oui|non|\w{0,2}|[\W\d]*)\W*", re.I
+)
 
 
 def style(number: int) -> dict[str, Any]:
@@ -19,12 +32,30 @@ def style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % 7], "marker": "osD^vPX*"[number % 8]}
 
 
-def literal(label: Any) -> str:
-    """A label that matplotlib shows as typed, and not as a formula."""
-    return str(label).replace("$", r"\$")
+def literal(label: Any, longest: int = 48) -> str:
+    """A label that matplotlib shows as typed, and not as a formula. A very long one loses its middle."""
+    text = " ".join(str(label).splitlines())
+    text = text if len(text) <= longest else f"{text[: longest // 2]}\u2026{text[1 - longest // 2 :]}"
+    return text.replace("$", r"\$")
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 6.5)) -> Axes:
+def category_names(pairs: Sequence[tuple[Hashable, Hashable]]) -> list[str]:
+    """A name for each (variable, label).
+
+    One that says little alone, or that two variables share, carries its variable.
+    """
+    counts = Counter(str(label) for _, label in pairs)
+    return [
+        str(name)
+        if label == ""
+        else f"{name}: {label}"
+        if counts[str(label)] > 1 or _VAGUE.fullmatch(str(label))
+        else str(label)
+        for name, label in pairs
+    ]
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 6)) -> Axes:
     ax = pyplot.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -43,73 +74,70 @@ def chosen(variables: Any, names: Sequence[Hashable]) -> Sequence[Hashable]:
     return asked or names
 
 
-def map_axes(ax: Axes | None, fit: Any, dims: Sequence[int]) -> Axes:
+def strongest(strength: np.ndarray, top: int | None) -> np.ndarray:
+    """Which points (n,) are among the `top`."""
+    return np.argsort(np.argsort(-strength, kind="stable")) < (len(strength) if top is None else whole(top, "top"))
+
+
+def check_dim(fit: Any, dim: int) -> None:
+    if not 0 <= dim < len(strengths(fit)):
+        raise ValueError(f"dim must be one of the fit's {len(strengths(fit))} dimensions, counted from 0, not {dim}.")
+
+
+def equal_scales(ax: Axes) -> None:
+    shared = any(len(group.get_siblings(ax)) > 1 for group in (ax.get_shared_x_axes(), ax.get_shared_y_axes()))
+    ax.set_aspect("equal", adjustable="box" if shared else "datalim")
+
+
+def map_axes(ax: Axes | None, fit: Any, dims: Dims, corrected: str | None = None) -> Axes:
     """Axes of equal scale, named with their shares of the inertia."""
-    if len(dims) != 2 or not all(0 <= s < len(fit.eigenvalues) for s in dims):
-        raise ValueError(
-            f"dims must be two of the fit's {len(fit.eigenvalues)} dimensions, counted from 0, not {dims}."
-        )
+    if len(dims) != 2 or not all(0 <= s < len(strengths(fit)) for s in dims):
+        raise ValueError(f"dims must be two of the fit's {len(strengths(fit))} dimensions, counted from 0, not {dims}.")
+    if corrected is not None:
+        needs(fit, "corrected", "categories")
+    shares = fit.corrected(corrected)[1] if corrected else getattr(fit, "shares", None)
+
+    def title(s: int) -> str:
+        if shares is not None:
+            return f"Dimension {s + 1} ({shares[s]:.1%}{', corrected' * bool(corrected)})"
+        return f"Dimension {s + 1}" + (f" (r = {fit.correlations[s]:.2f})" if isinstance(fit, CCA) else "")
+
     ax = axes(ax)
-    x, y = (f"Dimension {s + 1}" + (f" ({fit.shares[s]:.1%})" if hasattr(fit, "shares") else "") for s in dims)
-    ax.set(xlabel=x, ylabel=y, aspect="equal")
+    ax.set(xlabel=title(dims[0]), ylabel=title(dims[1]))
+    equal_scales(ax)
     ax.axhline(0, color="#dddddd", linewidth=0.8, zorder=0)
     ax.axvline(0, color="#dddddd", linewidth=0.8, zorder=0)
-    ax.margins(0.12)
+    ax.margins(0.1)
     return ax
 
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: Any = None) -> None:
+    """Beside the axes."""
     if 0 < len(names) <= 24:
+        heading = None if title is None else literal(title, 28)
+        texts = [literal(name, 28) for name in names]
         ax.legend(
             handles,
-            map(literal, names),
-            title=None if title is None else literal(title),
+            texts,
+            title=heading,
             frameon=False,
             fontsize=9,
             loc="upper left",
             bbox_to_anchor=(1, 1),
+            alignment="left",
         )
 
 
-def label_points(ax: Axes, points: np.ndarray, texts: Sequence[Any], colours: Sequence[str], most: int = 80) -> None:
-    """Put each label in the nearest free place, outermost points first. One that finds none is left out."""
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    figure.draw_without_rendering()
-    pixels, point = ax.transData.transform(points), figure.dpi / 72
-    taken = np.c_[pixels - 3 * point, pixels + 3 * point]
-    frame = ax.get_window_extent().extents
-    angles = np.pi / 8 * np.array([0, 8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15])  # beside, above, then between
-    directions = np.tile(np.c_[np.cos(angles), np.sin(angles)], (5, 1))
-    distances = np.repeat([5, 12, 22, 34, 48], len(angles))[:, None]
-    for i in np.argsort(-np.hypot(*points.T))[:most]:
-        note = ax.annotate(
-            literal(texts[i]),
-            tuple(points[i]),
-            (0, 0),
-            textcoords="offset points",
-            fontsize=8,
-            color=colours[i],
-            ha="center",
-            va="center",
-        )
-        half = np.asarray(note.get_window_extent().size) / 2 + point / 2
-        offsets = directions * distances * point + half * np.clip(2 * directions, -1, 1)
-        boxes = np.c_[pixels[i] + offsets - half, pixels[i] + offsets + half]
-        overlap = ((boxes[:, None, :2] < taken[None, :, 2:]) & (boxes[:, None, 2:] > taken[None, :, :2])).all(2).any(1)
-        free = np.flatnonzero(~overlap & (boxes[:, :2] >= frame[:2]).all(1) & (boxes[:, 2:] <= frame[2:]).all(1))
-        if not len(free):
-            note.remove()
-            continue
-        note.set_position(tuple(offsets[free[0]] / point))
-        note.set_in_layout(False)
-        taken = np.r_[taken, boxes[free[:1]]]
-        if distances[free[0], 0] > 5:
-            leader = {"arrowstyle": "-", "color": colours[i], "linewidth": 0.4, "shrinkA": 0}
-            ax.annotate(
-                "",
-                tuple(points[i]),
-                tuple(directions[free[0]] * distances[free[0]]),
-                textcoords="offset points",
-                arrowprops=leader,
-            )
+def remark(ax: Axes, text: str) -> Text:
+    """A line of small print above the right corner."""
+    return ax.text(1, 1.005, text, transform=ax.transAxes, ha="right", va="bottom", fontsize=7.5, color="#666666")
+
+
+def ellipse(centre: np.ndarray, covariance: np.ndarray, level: float, colour: str) -> patches.Ellipse:
+    """The region that holds `level` of a normal distribution."""
+    variances, directions = np.linalg.eigh(covariance)
+    width, height = 2 * np.sqrt(-2 * np.log1p(-level) * np.abs(variances))
+    angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
+    return patches.Ellipse(
+        tuple(centre), width, height, angle=angle, facecolor=(colour, 0.12), edgecolor=colour, linewidth=0.8
+    )

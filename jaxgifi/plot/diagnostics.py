@@ -1,4 +1,4 @@
-"""Plots of eigenvalues, transformations and blocks."""
+"""Plots of eigenvalues, contributions, transformations and blocks."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -7,27 +7,135 @@ import numpy as np
 from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from jaxgifi.plot.canvas import COLOURS, GREY, axes, chosen, legend, literal, needs, style
+from jaxgifi.plot.arrows import Variables, loadings_of
+from jaxgifi.plot.canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    axes,
+    category_names,
+    check_dim,
+    chosen,
+    legend,
+    literal,
+    needs,
+    remark,
+    style,
+)
+from jaxgifi.results.ca import CA
+from jaxgifi.results.cca import CCA
 from jaxgifi.results.interface import Shown, sets_of, variables_of
+from jaxgifi.results.joint import JointCA
+from jaxgifi.results.kpl import Blocked
+from jaxgifi.results.mca import MCA
+from jaxgifi.results.rgcca import RGCCA
+from jaxgifi.results.rotation import strengths
+from jaxgifi.runtime.arguments import whole
 from jaxgifi.tables import splines
 
 
-def scree(fit: Any, *, ax: Axes | None = None) -> Axes:
-    """The spectrum, with the kept dimensions marked, and the level 1/m that unrelated sets would have.
+def scree(fit: Any, *, corrected: str | None = None, ax: Axes | None = None) -> Axes:
+    """The strength of every dimension, with the kept ones marked: eigenvalues, or a CCA's canonical correlations.
+
+    A dashed line shows the eigenvalue that unrelated sets would have, 1 / their number.
+
+    Args:
+        fit: Any result of a method.
+        corrected: For an `mca`, "benzecri" or "greenacre" shows those shares in place of the eigenvalues.
+        ax: Where to draw. The default is a new figure.
 
     Example:
-        >>> ax = jg.plot.scree(jg.mca(survey))
+        >>> ax = jg.plot.scree(jg.mca(survey), corrected="greenacre")
     """
-    needs(fit, "to_frame", "scree")
-    ax, kept = axes(ax, (7, 4)), np.asarray(getattr(fit, "eigenvalues", ()))
-    values = np.asarray(getattr(fit, "spectrum", kept))
-    ax.plot(np.arange(len(values)) + 1, values, "o-", color=GREY, markersize=4)
-    ax.plot(np.arange(len(kept)) + 1, kept, "o", color=COLOURS[0])
-    ax.axhline(1 / len(sets_of(fit)), color=COLOURS[1], linestyle="--", linewidth=1, label="1 / number of sets")
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    ax.set(xlabel="Dimension", ylabel="Eigenvalue", ylim=(0, None))
-    ax.legend(frameon=False)
+    needs(fit, "names", "scree")
+    kept = np.asarray(() if isinstance(fit, Blocked) else strengths(fit))
+    values, name = np.asarray(getattr(fit, "spectrum", kept)), "Criterion" if isinstance(fit, RGCCA) else "Eigenvalue"
+    if corrected:
+        needs(fit, "corrected", "scree")
+        values, name = (
+            np.asarray(fit.corrected("greenacre" if corrected is True else corrected)[1]),
+            "Corrected share of the inertia",
+        )
+        values = values[: max(len(kept), np.count_nonzero(values))]
+    elif isinstance(fit, CCA):
+        values, name = 2 * values[: max(len(kept), (values > 0.5 + 1e-9).sum())] - 1, "Canonical correlation"
+    ax, dimension = axes(ax, (7, 4)), np.arange(len(values)) + 1
+    ax.plot(dimension, values, "o-", color=GREY, markersize=4)
+    ax.plot(dimension[: len(kept)], values[: len(kept)], "o", color=COLOURS[0])
+    if name == "Eigenvalue" and not isinstance(fit, CA | JointCA):
+        ax.axhline(1 / len(sets_of(fit)), color=COLOURS[1], linestyle="--", linewidth=1, label="Unrelated variables")
+        ax.legend(frameon=False)
+    if corrected:
+        ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="Dimension", ylabel=name, xlim=(0.5 - 0.01 * len(values), 1.01 * len(values) + 0.5))
+    ax.set_ylim(0, 1.08 * max(np.nanmax(values), ax.get_ylim()[1] / 1.08))
+    return ax
+
+
+def _parts(fit: Any, by: str | None) -> Variables:
+    """What each category or variable gives to each dimension, signed by its side."""
+    if by not in (None, "categories", "variables"):
+        raise ValueError(f"by must be 'categories' or 'variables', not {by!r}.")
+    if isinstance(fit, CA):
+        sides = [(shown.name, str(label)) for shown in variables_of(fit)[:2] for label in shown.labels]
+        values = np.r_[fit.row_contributions, fit.column_contributions] * np.sign(
+            np.r_[fit.row_coordinates, fit.column_coordinates]
+        )
+        return Variables(values, category_names(sides), [name for name, _ in sides])
+    if by == "categories" or (by is None and isinstance(fit, MCA | JointCA)):
+        needs(fit, "contributions", "contributions")
+        table = fit.to_frame("contributions")
+        return Variables(
+            table.to_numpy() * np.sign(fit.quantifications), category_names(table.index.tolist()), [None] * len(table)
+        )
+    if hasattr(fit, "discrimination"):
+        return Variables(
+            np.asarray(fit.discrimination / fit.discrimination.sum(0)),
+            list(map(str, fit.names)),
+            ["" for _ in fit.names],
+        )
+    needs(fit, "x_loadings" if isinstance(fit, CCA) else "loadings", "contributions")
+    found = loadings_of(fit)
+    return found._replace(values=found.values * np.abs(found.values) / (found.values**2).sum(0))
+
+
+def contributions(fit: Any, dim: int = 0, *, top: int = 20, by: str | None = None, ax: Axes | None = None) -> Axes:
+    """Bars of the shares that make a dimension, largest first. A dashed line shows the mean share.
+
+    Args:
+        fit: A result that has contributions, or else loadings, whose squares are shown.
+        dim: Counted from 0.
+        top: How many bars to draw.
+        by: "categories" or "variables". The default is categories for correspondence analysis, and else variables.
+        ax: Where to draw. The default is a new figure.
+
+    Example:
+        >>> ax = jg.plot.contributions(jg.mca(survey), top=12)
+    """
+    needs(fit, "names", "contributions")
+    parts = _parts(fit, by)
+    check_dim(fit, dim)
+    shares = np.abs(parts.values[:, dim])
+    rows = np.argsort(-shares, kind="stable")[: whole(top, "top")]
+    groups = [
+        ("Negative side" if parts.values[row, dim] < 0 else "Positive side")
+        if parts.groups[row] is None
+        else parts.groups[row]
+        for row in rows
+    ]
+    order = ["Positive side", "Negative side"] if parts.groups[0] is None else list(dict.fromkeys(parts.groups))
+    ax = axes(ax, (7, 1.2 + 0.24 * len(rows)))
+    bars = ax.barh(range(len(rows)), shares[rows], color=[style(order.index(group))["color"] for group in groups])
+    ax.set_yticks(range(len(rows)), [literal(parts.names[row], 40) for row in rows], fontsize=9)
+    ax.axvline(shares.mean(), color=INK, linestyle="--", linewidth=0.8)
+    ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    ax.set(xlabel=f"Contribution to dimension {dim + 1}", ylim=(len(rows) - 0.4, -0.6))
+    shown = [group for group in order if group in groups and group != ""]
+    legend(ax, [bars[groups.index(group)] for group in shown], shown)
+    remark(ax, f"the {len(rows)} largest of {len(shares):,}" * (len(rows) < len(shares)))
     return ax
 
 
@@ -45,20 +153,31 @@ def _draw_transformation(ax: Axes, shown: Shown, values: np.ndarray) -> None:
         curves = np.array([[-2.0], [2.0]])
         x = float(shown.origin) + curves[:, 0] / values[0, 0]
     else:
-        x, curves, line = np.arange(len(values)), values, {"linestyle": "-" if variable.level == "ordinal" else ":"}
+        x, line = np.arange(len(values)), {"linestyle": "-" if variable.level == "ordinal" else ":"}
+        free = np.array([label not in variable.labels or label in (variable.unordered or ()) for label in shown.labels])
+        for copy, own in enumerate(values[free].T):  # these stand outside the order
+            ax.plot(x[free], own, linestyle="", markersize=4, fillstyle="none", **style(copy))
+        curves = np.where(free[:, None], np.nan, values)
         step = -(-len(x) // 12)
-        labels = [literal(label) for label in shown.labels][::step]
+        labels = [literal(label, 22) for label in shown.labels][::step]
         slanted: dict[str, Any] = (
-            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if max(map(len, labels)) > 3 else {}
+            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+            if max(map(len, labels)) * len(labels) > 26
+            else {}
         )
         ax.set_xticks(x[::step], labels, fontsize=8, **slanted)
     for copy, curve in enumerate(curves.T):
         ax.plot(x, curve, markersize=4, **(style(copy) | line))
-    ax.set_title(literal(variable.name), fontsize=10)
+    ax.set_title(literal(variable.name, 30), fontsize=10)
 
 
 def transformations(fit: Any, *, variables: Sequence[Hashable] | None = None, figure: Figure | None = None) -> Figure:
     """One panel for each variable: its transformed values against the original ones.
+
+    Args:
+        fit: A result of optimal scaling.
+        variables: Those to draw. The default is all.
+        figure: Where to draw. The default is a new one.
 
     Example:
         >>> figure = jg.plot.transformations(jg.primals(survey))
@@ -66,17 +185,36 @@ def transformations(fit: Any, *, variables: Sequence[Hashable] | None = None, fi
     needs(fit, "transformations", "transformations")
     names = chosen(variables, fit.names)
     panels = [(shown, q) for shown, q in zip(variables_of(fit), fit.transformations) if shown.name in names]
-    columns = min(3, len(panels))
+    columns = min(len(panels), max(3, round(len(panels) ** 0.5)), 6)
     rows = -(-len(panels) // columns)
-    figure = pyplot.figure(figsize=(3.3 * columns, 3 * rows), layout="constrained") if figure is None else figure
+    figure = (
+        pyplot.figure(
+            figsize=((size := 3.2 if columns < 4 else 2.4) * columns, 0.9 * size * rows), layout="constrained"
+        )
+        if figure is None
+        else figure
+    )
     for place, (shown, values) in enumerate(panels):
         _draw_transformation(axes(figure.add_subplot(rows, columns, place + 1)), shown, np.asarray(values))
+    if (copies := max(values.shape[1] for _, values in panels)) > 1:
+        handles = [Line2D([], [], **style(copy)) for copy in range(copies)]
+        figure.legend(
+            handles,
+            [f"Copy {copy + 1}" for copy in range(copies)],
+            loc="outside upper center",
+            ncols=copies,
+            frameon=False,
+        )
     figure.supylabel("Transformed value", fontsize=10)
     return figure
 
 
 def kpl_blocks(fit: Any, *, ax: Axes | None = None) -> Axes:
     """A heat map of Gamma in block order. Colour outside the blocks is what the diagonalization misses.
+
+    Args:
+        fit: The result of `kpl` or `pairwise`.
+        ax: Where to draw. The default is a new figure.
 
     Example:
         >>> ax = jg.plot.kpl_blocks(jg.kpl(survey))
@@ -88,8 +226,10 @@ def kpl_blocks(fit: Any, *, ax: Axes | None = None) -> Axes:
     starts = np.cumsum(orders) - orders - 0.5
     for start, size in zip(starts, orders):
         ax.add_patch(pyplot.Rectangle((start, start), size, size, fill=False, linewidth=0.8))
-    step = -(-len(orders) // 12)
-    ticks, names = (starts + orders / 2)[::step], [str(s) for s in range(0, len(orders), step)]
+    centres, shown = starts + orders / 2, [0]
+    for s, centre in enumerate(centres):
+        shown += [s] * bool(centre - centres[shown[-1]] > len(order) / 20)
+    ticks, names = centres[shown], list(map(str, shown))
     ax.set(xticks=ticks, yticks=ticks, xticklabels=names, yticklabels=names, xlabel="Block", ylabel="Block")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Correlation")
     return ax
@@ -97,6 +237,10 @@ def kpl_blocks(fit: Any, *, ax: Axes | None = None) -> Axes:
 
 def kpl_eigenvalues(fit: Any, *, ax: Axes | None = None) -> Axes:
     """Exact eigenvalues against their matched approximations, coloured by block.
+
+    Args:
+        fit: The result of `kpl`.
+        ax: Where to draw. The default is a new figure.
 
     Example:
         >>> ax = jg.plot.kpl_eigenvalues(jg.kpl(survey))

@@ -45,6 +45,7 @@ class Result(Printed):
     """The arrays with a column for each dimension, and what their rows stand for."""
     _signless: ClassVar[tuple[str, ...]] = ()
     """Those of them that do not change sign with a dimension."""
+    _strength: ClassVar[str] = "eigenvalues"
     _headline: ClassVar[tuple[str, ...]] = ()
     _signed: ClassVar[tuple[str, ...]] = ()
     """The private arrays that change sign with a dimension."""
@@ -189,7 +190,9 @@ class Result(Printed):
         total = self._encoder.total
         if traced(self) or np.ndim(total):
             return Summary(f"{self._title}: {'traced' if traced(self) else f'a batch of shape {np.shape(total)}'}", {})
-        tables = {name.replace("_", " ").capitalize(): self.to_frame(name) for name in ("eigenvalues", *self._headline)}
+        tables = {
+            name.replace("_", " ").capitalize(): self.to_frame(name) for name in (self._strength, *self._headline)
+        }
         return Summary(f"{self._title}: {', '.join(self._facts())}", tables)
 
 

@@ -56,7 +56,7 @@ def variables_of(fit: Result) -> list[Shown]:
             basis=layout.bases[j],
             variable=encoder.coding[j],
             knots=encoder.knots[j],
-            origin=encoder.origin[layout.blocks[j][0]],
+            origin=encoder.origin[layout.blocks[j][0] if layout.blocks[j] else 0],
         )
         for j in every
     ]

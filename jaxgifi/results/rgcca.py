@@ -48,6 +48,7 @@ class RGCCA(Result):
     _tables: ClassVar = {"weights": "categories", "loadings": "categories", "explained_variance": "sets"}
     _signless: ClassVar = ("explained_variance",)
     _signed: ClassVar = ("_coefficients",)
+    _strength: ClassVar = "criterion"
     _headline: ClassVar = ("explained_variance", "correlations", "loadings")
 
     def _overview(self) -> dict[str, Array]:

@@ -146,6 +146,7 @@ def test_inference_on_wide_sparse_sets(tmp_path):
     assert jg.permutation_test(method, sets, key=0, permutations=19).p_values[0] == 0.05
     found = jg.cross_validate(method, sets, key=0, folds=3, grid={"sparsity": [[0.1, 0.09, 1], 1]})
     assert found.best == {"sparsity": [0.1, 0.09, 1]}
+    assert jg.cross_validate(jg.rgcca, SETS, key=0, grid={"ridge": [0, "auto"]}).scores.min() > 0
     jg.save(tmp_path / "file", found)
     again = jg.load(tmp_path / "file")
     assert again.best == found.best and isinstance(again.fit.to_frame("kept"), pd.DataFrame)

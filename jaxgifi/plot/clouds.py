@@ -1,0 +1,236 @@
+"""Clouds of rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+
+from jaxgifi.frames.columns import Column, is_pandas, read_column
+from jaxgifi.frames.frame import Frame
+from jaxgifi.frames.learning import numbers_of
+from jaxgifi.frames.matrices import is_sets, named_sets
+from jaxgifi.frames.suspects import check_alignment
+from jaxgifi.frames.variables import in_order, missing_label
+from jaxgifi.plot.canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    Dims,
+    axes,
+    check_dim,
+    ellipse,
+    equal_scales,
+    legend,
+    literal,
+    map_axes,
+    needs,
+    style,
+)
+from jaxgifi.plot.labels import Label, place_labels
+from jaxgifi.runtime.arguments import whole
+
+_MANY = 5000  # rows, past which a cloud becomes a density
+_TOO_MANY = 50_000  # and one that is coloured
+_NAMED = 100  # rows, up to which they carry their names
+
+
+def _density(ax: Axes, points: np.ndarray, faint: bool, values: np.ndarray | None = None, name: Any = "Rows") -> None:
+    extent = np.ptp(points, axis=0)
+    across, up = np.maximum(extent / (extent.max() + 1e-9) * [60, 60 / 3**0.5], 1).astype(int)  # for regular hexagons
+    look: dict[str, Any] = {"bins": "log", "cmap": "cividis"} if values is None else {"C": values, "cmap": "viridis"}
+    look |= {"cmap": ListedColormap(np.linspace(0.93, 0.6, 64)[:, None] * np.ones(3))} if faint else {}
+    cells = ax.hexbin(points[:, 0], points[:, 1], gridsize=(across, up), mincnt=1, linewidths=0.1, zorder=0.5, **look)
+    if not faint:
+        ax.figure.colorbar(cells, ax=ax, shrink=0.7, label=literal(name))
+
+
+def _stacks(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each point, the first that coincides with it; and for the first ones their count, with 0 for the others."""
+    _, first, which = np.unique(points.round(8) + 0, axis=0, return_index=True, return_inverse=True)
+    return first[which], np.bincount(first[which], minlength=len(points))
+
+
+def _dots(ax: Axes, points: np.ndarray, most: int, **look: Any) -> Any:
+    """Coinciding points are one dot, whose area grows with their count up to `most`."""
+    least, crowded = 14 if len(points) <= _MANY else 3, len(points) > _MANY
+    counts = _stacks(points)[1]
+    sizes = np.where(counts > 0, least + (counts - 1) * min(least, 400 / most), 0)
+    look.setdefault("alpha", 0.6)
+    return ax.scatter(points[:, 0], points[:, 1], sizes, linewidths=0, rasterized=crowded, **look)
+
+
+def colouring(data: Any, color: Any, length: int) -> Column:
+    check_alignment([*(named_sets(data).values() if is_sets(data) else [data]), color])
+    column = Frame(data)[color] if np.ndim(color) == 0 else read_column(getattr(color, "name", None), color)
+    if len(column.values) != length:
+        raise ValueError(f"color has {len(column.values)} values for {length} rows.")
+    return column
+
+
+def draw_cloud(
+    ax: Axes, points: np.ndarray, column: Column | None = None, level: float = 0, faint: bool = False
+) -> list[str]:
+    """Dots or a density, coloured by a column, with ellipses that hold `level` of each group.
+
+    It gives facts to print.
+    """
+    scored = np.isfinite(points).all(1)
+    crowded = len(points) > (_MANY if column is None else _TOO_MANY)
+    most = 1 if crowded or not scored.any() else int(_stacks(points[scored])[1].max())
+    facts = [f"area shows coinciding rows, up to {most:,}"] * (most > 1) + [
+        f"{(~scored).sum():,} rows have no scores"
+    ] * (not scored.all())
+    if column is None:
+        if crowded:
+            _density(ax, points[scored], faint)
+        else:
+            _dots(ax, points[scored], most, color=GREY if faint else COLOURS[0], alpha=0.35 if faint else 0.6)
+        return facts
+    if column.numeric and len(np.unique(column.values[:4096])) > 10:
+        values = np.asarray(numbers_of(column, None))[scored]
+        if crowded:
+            _density(ax, points[scored], False, values, column.name or "")
+        else:
+            shades = ax.scatter(
+                points[scored, 0],
+                points[scored, 1],
+                s=14 if len(points) <= _MANY else 3,
+                c=values,
+                cmap="viridis",
+                alpha=0.7,
+                linewidths=0,
+                rasterized=len(points) > _MANY,
+            )
+            ax.figure.colorbar(shades, ax=ax, shrink=0.7, label=literal(column.name or ""))
+        return facts[most > 1 :]
+    codes, labels = column.factors
+    seen = in_order(column.seen(None), labels if column.ordered else None)
+    groups = [(label, codes == labels.index(label)) for label in seen]
+    groups += [] if column.gaps is None else [(missing_label(seen), column.gaps)]
+    if crowded:
+        _density(ax, points[scored], True)
+    for number, (_, rows) in enumerate(groups):
+        own, look = points[rows & scored], style(number)
+        if not crowded:
+            _dots(ax, own, most, **look)
+        if (level or crowded) and len(own) > 2:
+            ax.add_patch(ellipse(own.mean(0), np.cov(own.T), level or 0.95, look["color"]))
+    handles = [Line2D([], [], linestyle="", **style(number)) for number in range(len(groups))]
+    legend(ax, handles, [label for label, _ in groups], column.name)
+    ax.autoscale_view()
+    return facts + [f"ellipses hold {level or 0.95:.0%} of each group"] * bool(level or crowded)
+
+
+def _row_names(data: Any, labels: Any, length: int) -> Sequence[Any] | None:
+    first = next(iter(named_sets(data).values())) if is_sets(data) else data
+    index = first.index if is_pandas(first, "DataFrame", "Series") else None
+    if labels is None:
+        return list(index) if index is not None and length <= _NAMED and index.dtype.kind not in "iu" else None
+    if isinstance(labels, bool):
+        return (range(length) if index is None else list(index)) if labels else None
+    names = list(Frame(data).raw(labels) if isinstance(labels, str) else labels)
+    if len(names) != length:
+        raise ValueError(f"labels has {len(names)} values for {length} rows.")
+    return names
+
+
+def draw_rows(
+    ax: Axes, points: np.ndarray, data: Any, color: Any, labels: Any = None, level: float = 0, top: int | None = None
+) -> None:
+    """A cloud with the names of its rows, or the counts of those that coincide if there are few places."""
+    facts = draw_cloud(ax, points, None if color is None else colouring(data, color, len(points)), level)
+    names, rows = (
+        _row_names(data, True if top and labels is None else labels, len(points)),
+        np.flatnonzero(np.isfinite(points).all(1)),
+    )
+    found: list[Label] = []
+    if names is not None or (labels is None and len(points) <= _MANY):
+        first, counts = _stacks(points[rows])
+        places = np.flatnonzero(counts)
+        places = places[np.argsort(-np.hypot(*points[rows[places]].T), kind="stable")]
+        if names is None:
+            places = places[counts[places] > 1] if len(places) <= 40 else places[:0]
+        elif top is not None and whole(top, "top") < len(places):
+            places, facts = places[:top], [*facts, f"the {top} outermost are named"]
+        for i in places:
+            own = (
+                []
+                if names is None
+                else [str(names[row]) for row in (rows[first == i][:2] if counts[i] > 1 else rows[i : i + 1])]
+            )
+            text = (
+                ", ".join(own)
+                if 0 < counts[i] <= len(own)
+                else f"{own[0]} (1 of {counts[i]})"
+                if own
+                else f"\u00d7{counts[i]}"
+            )
+            found.append(Label(points[rows[i]], text, INK))
+    place_labels(ax, found, points[rows], facts)
+
+
+def objects(
+    fit: Any,
+    data: Any,
+    dims: Dims = (0, 1),
+    *,
+    color: Any = None,
+    labels: Any = None,
+    top: int | None = None,
+    ellipses: bool | float = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """The map of the rows' standard scores. Coinciding rows are one larger dot. Past 5,000 they are a density.
+
+    Args:
+        fit: A result that has `transform`. For a `cca`, the map shows the variates of x.
+        data: The rows.
+        dims: The two dimensions, counted from 0.
+        color: The name of a column, or a value for each row. Past 50,000 rows, groups are shown by their ellipses.
+        labels: True for the index of `data`, False for none, the name of a column, or a label for each row. By default
+            up to 100 rows carry their names, if the index has any.
+        top: Name only this many rows: those that contribute most to the two dimensions.
+        ellipses: Whether to draw the region that holds 95% of each group, if it is normal; or another share.
+        ax: Where to draw. The default is a new figure.
+
+    Example:
+        >>> ax = jg.plot.objects(jg.mca(survey), survey, color=jg.datasets.anes96()["vote"], ellipses=True)
+    """
+    needs(fit, "transform", "objects")
+    if not 0 <= (level := 0.95 if ellipses is True else float(ellipses)) < 1 or (level and color is None):
+        raise ValueError(f"ellipses must be True or a share such as 0.5, with groups given by color=, not {ellipses}.")
+    ax = map_axes(ax, fit, dims)
+    draw_rows(ax, np.asarray(fit.transform(data))[:, dims], data, color, labels, level, top)
+    return ax
+
+
+def variates(
+    fit: Any, x: Any, y: Any, dim: int = 0, *, color: Any = None, labels: Any = None, ax: Axes | None = None
+) -> Axes:
+    """One pair of canonical variates against each other, with the fit's regression line.
+
+    Args:
+        fit: The result of `cca`.
+        x, y: Rows of its two sets. The title has the correlation in these rows.
+        dim: Which pair, counted from 0.
+        color, labels, ax: As in `objects`.
+
+    Example:
+        >>> numbers = jg.datasets.anes96(labels=False)
+        >>> x, y = numbers[["age", "educ"]], numbers[["PID", "income"]]
+        >>> ax = jg.plot.variates(jg.cca(x, y), x, y)
+    """
+    needs(fit, "x_weights", "variates")
+    check_dim(fit, dim)
+    check_alignment([x, y])
+    ax, points = axes(ax), np.stack([np.asarray(side)[:, dim] for side in fit.transform(x, y)], axis=1)
+    r = np.corrcoef(points[np.isfinite(points).all(1)].T)[0, 1]
+    ax.axline((0, 0), slope=float(fit.correlations[dim]), color=INK, linewidth=1)
+    ax.set(xlabel=f"Variate {dim + 1} of x", ylabel=f"Variate {dim + 1} of y")
+    ax.set_title(f"r = {r:.3f}", pad=14)
+    equal_scales(ax)
+    draw_rows(ax, points, x, color, labels)
+    return ax
