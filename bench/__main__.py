@@ -6,9 +6,9 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from bench import afternoon, calibration, scale, targets
+from bench import afternoon, calibration, scale, targets, workflows
 
-CASES = afternoon.CASES | targets.CASES | scale.CASES | calibration.CASES
+CASES = afternoon.CASES | targets.CASES | workflows.CASES | scale.CASES | calibration.CASES
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--here"]:

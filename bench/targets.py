@@ -30,7 +30,7 @@ def mca() -> None:
     agree(ours.result.eigenvalues, plain.result)
     agree(ours.result.eigenvalues, peer.result, 1e-3)  # prince uses a randomized SVD
     ratio("times faster than prince", peer.seconds / ours.seconds, least=100)
-    ratio("times faster than NumPy", plain.seconds / ours.seconds, least=4)
+    ratio("times faster than NumPy", plain.seconds / ours.seconds, least=8)
     ratio("extra MB", ours.megabytes, most=300)
     ratio("aim: times the reading", ours.seconds / read.seconds, most=3)
 

@@ -5,6 +5,8 @@ import socket
 import subprocess
 import sys
 
+import pytest
+
 from tests.data import ROOT
 
 PRELUDE = """
@@ -71,3 +73,11 @@ close(jg.sum_over_hosts(jg.crossprod([x[own] for x in THREE])).matrix, jg.crossp
         2,
         address,
     )
+
+
+@pytest.mark.parametrize("names", [["mca"], pytest.param([], marks=pytest.mark.slow)], ids=["mca", "all"])
+@pytest.mark.parametrize("axes", ["explicit", "automatic", "manual"])
+def test_every_method_on_a_mesh(axes, names):
+    command = [sys.executable, "-m", "tests.on_a_mesh", axes, *names]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"JAX_PLATFORMS": "cpu"}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -27,6 +27,7 @@ from jaxgifi.frames.suspects import (
 )
 from jaxgifi.frames.table import Table
 from jaxgifi.frames.variables import Coding
+from jaxgifi.linalg.arrays import is_sparse
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.runtime.failure import check
 from jaxgifi.runtime.placement import on_host
@@ -35,7 +36,7 @@ from jaxgifi.tables.rows import Rows
 
 
 def check_matrices(rows: Rows, coding: Coding, findings: Findings) -> None:
-    if not on_host(rows):
+    if not on_host(rows) or any(map(is_sparse, rows.numbers)):
         return
     if sum(x.shape[1] for x in rows.numbers) == rows.length:
         refuse_symmetric(np.concatenate(rows.numbers, axis=1))

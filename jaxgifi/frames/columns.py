@@ -40,6 +40,14 @@ def narrow(count: int) -> type:
     return np.int8 if count < 2**7 else np.int16 if count < 2**15 else np.int32
 
 
+def looked_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """`table[codes]`, where -1 picks the last. Bytes have a routine of their own, which is five times faster."""
+    if table.dtype != np.int8 or codes.dtype != np.int8 or len(codes) < 2**12:
+        return table.take(codes)
+    every = np.pad(table[:255], (0, 256 - len(table[:255])), constant_values=table[-1])
+    return np.frombuffer(codes.tobytes().translate(every.tobytes()), np.int8)
+
+
 def rounding_of(dtypes: Iterable[Any]) -> tuple[float, ...]:
     """The rounding unit of each dtype, with 0 for float64 and whole numbers, and nothing if all are 0."""
     units = tuple(float(np.finfo(d).eps) if d in (np.float16, np.float32) else 0.0 for d in dtypes)
@@ -188,6 +196,35 @@ def _from_pandas(name: Hashable, series: Any) -> Column:
     return _factorized(name, series)
 
 
+def _from_arrow(name: Hashable, values: Any) -> Column:
+    """Text or dictionary codes. Only each chunk's dictionary is made into Python's strings."""
+    from pyarrow import types
+
+    coded = types.is_dictionary(values.type)
+    places: dict[Any, int] = {}
+    chunks = getattr(values, "chunks", [values])
+    chunks = (
+        chunks
+        if coded
+        else [
+            chunk.cast("large_string").dictionary_encode()
+            if str(chunk.type) == "string_view"
+            else chunk.dictionary_encode()
+            for chunk in chunks
+        ]
+    )
+    lookups = [[places.setdefault(label, len(places)) for label in chunk.dictionary.to_pylist()] for chunk in chunks]
+    codes: np.ndarray = np.empty(len(values), narrow(len(places)))
+    start = 0
+    for chunk, lookup in zip(chunks, lookups):
+        own, indices = codes[start : start + len(chunk)], chunk.indices
+        own[:] = (indices.cast("int32").fill_null(-1) if indices.null_count else indices).to_numpy()
+        if lookup != list(range(len(lookup))):
+            own[:] = looked_up(np.array([*lookup, -1], codes.dtype), own)
+        start += len(chunk)
+    return Column(name, codes, list(places), ordered=coded and values.type.ordered, categorical=coded)
+
+
 def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:
     if series.dtype.is_temporal() or series.dtype.is_nested():
         raise TypeError(
@@ -196,8 +233,8 @@ def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:
     if series.dtype.is_float() or (series.dtype.is_integer() and not series.null_count()):
         return Column(name, series.to_numpy())
     categorical = series.dtype in (nw.Categorical, nw.Enum)
-    if categorical and series.implementation.is_pyarrow():
-        return _from_pandas(name, series.to_native().to_pandas())
+    if series.implementation.is_pyarrow() and (categorical or series.dtype == nw.String):
+        return _from_arrow(name, series.to_native())
     if series.dtype == nw.Enum:
         labels = list(cast("nw.Enum", series.dtype).categories)
     elif categorical or series.dtype == nw.String:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.columns import Column, narrow
+from jaxgifi.frames.columns import Column, looked_up, narrow
 from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.learning import numbers_of
 from jaxgifi.frames.variables import Coding, Variable, in_order
@@ -62,7 +62,7 @@ def _codes(column: Column, basis: Basis, variable: Variable, knots: Array | None
     if interpolate and UNSEEN in lookup:
         new, seen = np.array([*labels, None], float), np.array(variable.labels, float)
         return np.where(lookup == UNSEEN, np.interp(new, seen, np.arange(basis.width)), lookup)[codes]
-    return codes if (lookup[:-1] == np.arange(len(labels))).all() else lookup.take(codes)
+    return codes if (lookup[:-1] == np.arange(len(labels))).all() else looked_up(lookup, codes)
 
 
 def encode(frame: Any, layout: Layout, coding: Coding, knots: Knots, between: bool = False) -> Rows:

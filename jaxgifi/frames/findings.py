@@ -10,9 +10,17 @@ from jaxgifi.runtime.failure import listed, warn
 class Findings:
     """A cause is a message with one `{}`, for the things that were found or for their count."""
 
-    def __init__(self) -> None:
+    def __init__(self, *others: "Findings") -> None:
         self._items: dict[str, dict[Hashable, str]] = {}
         self._counts: Counter[str] = Counter()
+        for other in others:
+            self.extend(other)
+
+    def extend(self, other: "Findings") -> None:
+        self._counts.update(other._counts)
+        for cause, items in other._items.items():
+            own = self._items.get(cause, {})
+            self._items[cause] = own | {name: text for name, text in items.items() if name not in own}
 
     def add(self, cause: str, name: Hashable, labels: Iterable[Any] = ()) -> None:
         """Note a column, with the labels in it that show the cause."""

@@ -12,6 +12,8 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.frames.columns import Column, is_pandas, read_column
+from jaxgifi.frames.engines import is_lazy
+from jaxgifi.linalg.arrays import is_sparse
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import traced
 
@@ -50,6 +52,13 @@ class Frame:
         data = _by_column(data) if is_records(data) else data
         self.native, self.array = data, None
         self._read: dict[Hashable, Column] = {}
+        if is_lazy(data):
+            raise TypeError(
+                f"A {type(data).__name__} can only be the whole data of a fit, with sets= if it has sets. Here, read "
+                "the rows into memory first."
+            )
+        if is_sparse(data):
+            raise TypeError("A sparse matrix is a set of numbers or of indicators. Pass a list with one for each set.")
         if type(data).__name__ == "RecordBatch":
             data = self.native = sys.modules["pyarrow"].Table.from_batches([data])
         if is_pandas(data, "DataFrame"):

@@ -1,5 +1,6 @@
 """Reading sets that are matrices of numbers."""
 
+import sys
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,8 +14,9 @@ from jaxgifi.frames.learning import numbers_of
 from jaxgifi.frames.misreading import check_file, refuse_misread
 from jaxgifi.frames.suspects import check_alignment, looks_measured, refuse_measurements
 from jaxgifi.frames.variables import Coding, Variable, as_number, columns_of, in_order
-from jaxgifi.linalg.arrays import Array, is_float, xp
+from jaxgifi.linalg.arrays import Array, as_dense, is_float, is_sparse, xp
 from jaxgifi.runtime.failure import known, listed
+from jaxgifi.runtime.placement import on_host
 from jaxgifi.tables.rows import Rows
 
 
@@ -90,6 +92,12 @@ def _from_frame(frame: Frame, name: Hashable, source: Any, fitted: Variable | No
 
 
 def _from_array(data: Any, name: Hashable, fitted: Variable | None, unseen: str) -> Matrix:
+    if is_sparse(data) and data.ndim == 2 and 0 not in data.shape and data.dtype.kind in "biuf":
+        values = sys.modules["scipy.sparse"].csr_array(data).astype(np.float64)  # a copy, since SciPy tidies in place
+        return Matrix(
+            values, Variable(name, tuple(range(data.shape[1])), "matrix"), rounding_of([data.dtype]) * data.shape[1]
+        )
+    data = as_dense(data)
     array = data if isinstance(data, jax.Array) else np.asarray(unmasked(data))
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or 0 in array.shape:
@@ -124,6 +132,10 @@ def read_matrix(data: Any, name: Hashable, fitted: Variable | None = None, unsee
 
 
 def blanked(values: Array, codes: Sequence[Any] | None) -> Array:
+    if codes and is_sparse(values):
+        raise ValueError(
+            "A sparse matrix takes no missing codes. Store NaN in its missing cells, and pass missing='drop'."
+        )
     return xp.where(xp.isin(values, np.array(codes, values.dtype)), np.nan, values) if codes else values
 
 
@@ -138,29 +150,45 @@ def read_matrices(sets: Any, fitted: Coding | None = None, unseen: str = "error"
             raise ValueError(f"Expected a list of {len(names)} matrices, as in the fit, or a dict of {listed(names)}.")
         chosen = [named[name] for name in names] if isinstance(sets, Mapping) else sets
         read = [read_matrix(x, variable.name, variable, unseen) for x, variable in zip(chosen, fitted)]
-    if len(set(lengths := [len(matrix.values) for matrix in read])) > 1:
+    if len(set(lengths := [matrix.values.shape[0] for matrix in read])) > 1:
         raise ValueError(f"The sets must have the same number of rows, but have {lengths}.")
+    if any(is_sparse(matrix.values) for matrix in read) and not on_host([matrix.values for matrix in read]):
+        raise TypeError(
+            "A SciPy sparse matrix stays on the host, so the other sets must be NumPy arrays or DataFrames."
+        )
     return read
 
 
 def as_coded(matrices: Sequence[Matrix]) -> tuple[Rows, Coding]:
     numbers = tuple(matrix.values for matrix in matrices)
-    return Rows(np.zeros((0, len(numbers[0])), np.int8), numbers), tuple(matrix.variable for matrix in matrices)
+    return Rows(np.zeros((0, numbers[0].shape[0]), np.int8), numbers), tuple(matrix.variable for matrix in matrices)
 
 
 def complete_rows(rows: Rows) -> tuple[Rows, Array]:
     """The rows with 0 in place of those that have a NaN, and which (n,) have none."""
-    keep = ~xp.stack([xp.isnan(x).any(1) for x in rows.numbers]).any(0)
-    return rows._replace(numbers=tuple(xp.where(keep[:, None], x, 0) for x in rows.numbers)), keep
+    keep = ~xp.stack([np.isnan(x.sum(1)) if is_sparse(x) else xp.isnan(x).any(1) for x in rows.numbers]).any(0)
+
+    def emptied(x: Any) -> Array:
+        if not is_sparse(x):
+            return xp.where(keep[:, None], x, 0)
+        return type(x)((np.where(np.repeat(keep, np.diff(x.indptr)), x.data, 0), x.indices, x.indptr), x.shape)
+
+    return rows._replace(numbers=tuple(map(emptied, rows.numbers))), keep
+
+
+def _first_fault(x: Any) -> tuple[int, int] | None:
+    if is_sparse(x):
+        faults = np.flatnonzero(~np.isfinite(x.data))
+        return (int(np.searchsorted(x.indptr, faults[0], "right")) - 1, x.indices[faults[0]]) if len(faults) else None
+    return tuple(np.argwhere(np.asarray(bad))[0]) if known(bad := ~xp.isfinite(x)) else None
 
 
 def check_finite(rows: Rows, coding: Coding, advice: str = "Pass missing='drop' to leave out rows with gaps.") -> None:
     for x, variable in zip(rows.numbers, coding):
-        if known(bad := ~xp.isfinite(x)):
-            row, column = np.argwhere(np.asarray(bad))[0]
+        if fault := _first_fault(x):
             raise ValueError(
-                f"Set {variable.name} is NaN or infinite in row {row}, column {variable.labels[column]!r}. "
-                + (advice if np.isnan(x[row, column]) else "Make that cell finite or missing.")
+                f"Set {variable.name} is NaN or infinite in row {fault[0]}, column {variable.labels[fault[1]]!r}. "
+                + (advice if np.isnan(x[fault]) else "Make that cell finite or missing.")
             )
 
 

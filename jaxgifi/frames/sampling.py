@@ -29,7 +29,7 @@ class Sampling:
     Example:
         >>> design = jg.Sampling(weights=jg.datasets.anes96()["age"], clusters=np.arange(944) // 8)
         >>> jg.standard_errors(jg.mca, survey, sample_weight=design).round(3)
-        array([0.01 , 0.013])
+        array([0.01 , 0.009])
 
     References:
         Kish (1965), Survey Sampling. Rao and Wu (1988), Resampling inference with complex survey data.

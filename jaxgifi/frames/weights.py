@@ -10,7 +10,7 @@ from jaxgifi.frames.columns import unmasked
 from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.learning import numbers_of
 from jaxgifi.frames.sampling import Frequency, Sampling, group_codes, parts_of
-from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.arrays import Array, as_dense, xp
 from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import on_host, traced
 from jaxgifi.tables.rows import Rows
@@ -53,7 +53,7 @@ def read_weights(sample_weight: Any, length: int, frame: Frame | None = None) ->
 
 def _is_cross_table(rows: Rows) -> bool:
     """Whether the rows are the cells of a table, as counts are: most combinations of values, each equally often."""
-    columns = [*rows.codes, *(column for x in rows.numbers for column in x.T[:20])]
+    columns = [*rows.codes, *(column for x in rows.numbers for column in as_dense(x[:, :20]).T)]
     if math.prod(len(np.unique(column)) for column in columns[:20]) > 2 * rows.length:
         return False
     return bool(np.ptp(np.unique(np.stack(columns), axis=1, return_counts=True)[1]) == 0)
@@ -64,7 +64,7 @@ def look_sampled(sample_weight: Any, rows: Rows) -> bool:
     if isinstance(sample_weight, Sampling | Frequency | None) or not on_host(rows) or rows.weights is None:
         return False
     weights = np.asarray(rows.weights[:: max(1, rows.length >> 14)], float)
-    if (weights % 1).any():
-        return True
+    if (weights % 1).any():  # unless their sum is close to the effective number of rows, so that little depends on it
+        return not 0.8 < (weights**2).sum() / weights.sum() < 1.25
     small = np.mean(weights[weights > 0] <= 5) if weights.any() else 1
     return rows.length > 32 and bool(small < 0.05) and not _is_cross_table(rows)

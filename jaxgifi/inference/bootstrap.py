@@ -265,7 +265,7 @@ def bootstrap(
         )
     if lost > count / 100:
         warn(f"{lost} of {count} replicates lost a category, whose errors come from the others. Merge rare categories.")
-    if swapped > _OFTEN * count and align == "order" and not isinstance(again.fit, Rotated):
+    if swapped > max(2, _OFTEN * count) and align == "order" and not isinstance(again.fit, Rotated):
         warn(
             f"Axes swap in {swapped} of {count} replicates, so their dimensions are nearly tied and the errors of each "
             "alone say little. Pass align='procrustes' for the errors of the map as a whole, or keep fewer dimensions."

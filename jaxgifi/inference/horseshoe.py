@@ -54,7 +54,7 @@ def horseshoe(fit: Any, data: Any, *, sample_weight: Any = None) -> Array:
     When one trait drives all variables, the second dimension of an MCA is often a parabola in the first: a horseshoe,
     which tells nothing new. This is the R squared of each dimension's scores on a cubic polynomial of the earlier
     ones, or on a quadratic one if there would be fewer than ten rows for each term. Near 0 the dimension is a trait of
-    its own. A horseshoe has 0.5 or more, and less if the items are noisy.
+    its own. Near 1 it is only a curve. Noisy items keep even a pure horseshoe well below 1, often near 0.5.
 
     Args:
         fit: A result that has object scores.
@@ -66,7 +66,7 @@ def horseshoe(fit: Any, data: Any, *, sample_weight: Any = None) -> Array:
 
     Example:
         >>> jg.horseshoe(jg.mca(survey), survey).round(2)
-        array([0.  , 0.5])
+        array([0.  , 0.28])
 
     References:
         Guttman (1950), The principal components of scale analysis.

@@ -9,13 +9,14 @@ import jax
 import numpy as np
 
 from jaxgifi.frames.counts import Counts
+from jaxgifi.frames.engines import is_stream
 from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.matrices import is_sets
 from jaxgifi.frames.new_rows import Encoder
 from jaxgifi.frames.reading import Coded, reread
 from jaxgifi.frames.sampling import Design, Frequency, Sampling, read_design, weighting_of
 from jaxgifi.frames.table import Table, labelled
-from jaxgifi.frames.tabulating import is_stream, table_of
+from jaxgifi.frames.tabulating import table_of
 from jaxgifi.linalg.arrays import added, xp
 from jaxgifi.methods.mca import MATRIX_FREE_FROM
 from jaxgifi.methods.problem import Problem, watching, wider_than_long

@@ -5,6 +5,7 @@ data and trace on JAX's. Such code must not assign into arrays, and what it crea
 """
 
 import functools
+import sys
 from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
@@ -49,6 +50,15 @@ la = _Namespace(np.linalg, jnp.linalg)
 stop_gradient = either(lambda tree: tree, lax.stop_gradient)
 
 
+def is_sparse(array: Any) -> bool:
+    """Whether it is a SciPy sparse matrix, found out without importing SciPy."""
+    return (sparse := sys.modules.get("scipy.sparse")) is not None and bool(sparse.issparse(array))
+
+
+def as_dense(array: Any) -> Array:
+    return array.toarray() if is_sparse(array) else array
+
+
 def is_float(array: Array) -> bool:
     return bool(jnp.issubdtype(array.dtype, jnp.floating))
 
@@ -73,10 +83,30 @@ def added(array: Array, index: Any, values: Array) -> Array:
     return result
 
 
+def like_data(state: T, data: Any) -> T:
+    """Inside a `shard_map`, `state` typed to vary between the devices as `data` does. The compiler removes the rest."""
+    arrays = [leaf for leaf in jax.tree.leaves(data) if isinstance(leaf, jax.Array)]
+    if not arrays or not jax.sharding.get_abstract_mesh().manual_axes:
+        return state
+    flag = functools.reduce(jnp.logical_and, (jnp.any(array != array) for array in arrays))
+    return jax.tree.map(lambda leaf: jnp.where(flag, leaf, leaf), state)
+
+
+def _carried(advance: Callable[[T], T], state: T) -> T:
+    """A loop's first state with the type that its steps give it."""
+    return like_data(state, advance(state)) if jax.sharding.get_abstract_mesh().manual_axes else state
+
+
+def fold(step: Callable[[T, Any], T], state: T, items: Any) -> T:
+    """`state = step(state, item)` along the first axis of `items`, as a `lax.scan`."""
+    state = _carried(lambda state: step(state, jax.tree.map(lambda leaf: leaf[0], items)), state)
+    return lax.scan(lambda state, item: (step(state, item), None), state, items)[0]
+
+
 def repeat(going: Callable[[T], Any], advance: Callable[[T], T], state: T, data: Any = ()) -> T:
     """`lax.while_loop`, or a plain loop if neither `state` nor the `data` that it reads holds a JAX array."""
     if _any_jax([state, data]):
-        return lax.while_loop(going, advance, state)
+        return lax.while_loop(going, advance, _carried(advance, state))
     while going(state):
         state = advance(state)
     return state
@@ -92,7 +122,8 @@ def when(flag: Flag, then: Callable[[], T], otherwise: Callable[[], T]) -> T:
 def count_up(count: Array | np.integer | int, advance: Callable[[Any, T], T], state: T) -> T:
     """`state = advance(i, state)` for i below `count`. It has a derivative if `count` is constant."""
     if isinstance(count, jax.Array):
-        return lax.fori_loop(np.zeros((), count.dtype), count, advance, state)
+        zero = np.zeros((), count.dtype)
+        return lax.fori_loop(zero, count, advance, like_data(_carried(functools.partial(advance, zero), state), count))
     if count > 1 and _any_jax([state]):
-        return lax.scan(lambda state, i: (advance(i, state), None), state, np.arange(int(count), dtype=np.int32))[0]
+        return fold(lambda state, i: advance(i, state), state, jnp.arange(int(count), dtype=np.int32))
     return functools.reduce(lambda state, i: advance(i, state), range(count), state)

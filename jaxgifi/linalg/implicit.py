@@ -11,18 +11,48 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxgifi.linalg.arrays import Array, with_derivative
-from jaxgifi.linalg.precision import epsilon, precise
+from jaxgifi.linalg.arrays import Array, like_data, repeat, with_derivative
+from jaxgifi.linalg.precision import epsilon, inverse, precise
 
 Function = Callable[[Any, Array], Array]
+
+
+MOST_DENSE = 256
+"""Unknowns, past which a system is solved by its products alone."""
+
+
+def _by_products(linear: Callable[[Array], Array], right: Array) -> Array:
+    """Conjugate gradients on the normal equations, which stay within the shortest solutions. NaN if they stall."""
+    transposed = jax.linear_transpose(linear, right)
+    size = jnp.abs(right).max()
+    residual = right * inverse(size)
+    (slope,) = transposed(residual)
+    first = (slope**2).sum()
+
+    def advance(state: Any) -> Any:
+        x, residual, direction, before, steps = state
+        image = linear(direction)
+        length = before * inverse((image**2).sum())
+        residual = residual - length * image
+        (slope,) = transposed(residual)
+        after = (slope**2).sum()
+        return x + length * direction, residual, slope + after * inverse(before) * direction, after, steps + 1
+
+    def going(state: tuple[Array, ...]) -> Array:
+        return (state[3] > epsilon(right) ** 1.5 * first) & (state[4] < 20 * right.size)
+
+    x, _, _, left, _ = repeat(going, advance, (jnp.zeros_like(right), residual, slope, first, jnp.int32(0)))
+    return jnp.where(left <= epsilon(right) * first, x * size, jnp.nan)
 
 
 @precise
 def _least_norm(linear: Callable[[Array], Array], right: Array) -> Array:
     """The shortest solution of linear(x) = right. Directions that change nothing, such as ties, get 0."""
-    matrix = jax.jacfwd(linear)(right).reshape(right.size, right.size)
-    inverse = jnp.linalg.pinv(matrix, rtol=epsilon(right) ** 0.5 / 8)
-    return (inverse @ right.ravel()).reshape(right.shape)
+    if right.size > MOST_DENSE:
+        return _by_products(linear, right)
+    basis = like_data(jnp.eye(right.size, dtype=right.dtype).reshape(-1, *right.shape), right)
+    matrix = jax.vmap(linear)(basis).reshape(right.size, right.size).T
+    return (jnp.linalg.pinv(matrix, rtol=epsilon(right) ** 0.5 / 8) @ right.ravel()).reshape(right.shape)
 
 
 def _along_data(function: Function, data: Any, change: Any, point: Array) -> tuple[Array, Array]:
@@ -69,7 +99,7 @@ def _of_jax_arrays(function: Function, data: Any) -> tuple[Function, list[Any]]:
 def root(residual: Function, data: Any, point: Array) -> Array:
     """`point`, where `residual(data, point)` is 0, with the derivative of the implicit function theorem.
 
-    A derivative solves one dense system in the entries of the point.
+    A derivative solves one linear system in the entries of the point.
     """
     return _root(*_of_jax_arrays(residual, data), point)
 

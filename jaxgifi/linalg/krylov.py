@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, repeat
 from jaxgifi.linalg.rotations import orthonormalize
 from jaxgifi.linalg.spectral import eigh
 
@@ -53,4 +53,4 @@ def top_eigenvectors(times: Callable[[Array], Array], start: Array, tol: float, 
         return (jnp.linalg.norm(state.residuals, axis=0).max() > tol) & (state.steps < max_iter)
 
     empty = jnp.zeros((size, room), start.dtype)
-    return lax.while_loop(going, extend, _State(empty, empty, jnp.int32(0), start, start, jnp.int32(0))).vectors
+    return repeat(going, extend, _State(empty, empty, jnp.int32(0), start, start, jnp.int32(0))).vectors

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import lax
 
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, like_data
 from jaxgifi.linalg.blocks import IN_RANGE
 from jaxgifi.linalg.precision import epsilon
 
@@ -30,10 +30,20 @@ def sweep(rows: Array, targets: Array, first: Array, end: Array) -> Array:
         angle = jnp.where(flat, 0, jnp.arctan2(slope, best.real) * jnp.where(row < partner, 0.5, -0.5))[:, None]
         return jnp.cos(angle) * rows + jnp.sin(angle) * others
 
-    return lax.fori_loop(2 * first + 1, 2 * end - 2, turn, rows)
+    return lax.fori_loop(2 * first + 1, 2 * end - 2, turn, like_data(rows, (targets, first, end)))
 
 
 def orthonormalize(matrices: Array) -> Array:
     """Gram-Schmidt on the columns of each matrix (..., a, b); an orthonormal one is unchanged."""
     q, r = jnp.linalg.qr(matrices)
     return jnp.where(jnp.diagonal(r, axis1=-2, axis2=-1)[..., None, :] < 0, -q, q)
+
+
+def straightened(matrices: Array) -> Array:
+    """The orthonormal matrices (..., w, w) nearest to some that almost are, by Newton and Schulz's iteration.
+
+    A batched call of LAPACK waits for XLA's threads, and two loops that do so side by side can wait for each other.
+    """
+    for _ in range(4):
+        matrices = 1.5 * matrices - 0.5 * matrices @ (matrices.mT @ matrices)
+    return matrices

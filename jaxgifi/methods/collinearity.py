@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, is_sparse
 from jaxgifi.linalg.blocks import owners
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.methods.problem import Problem
@@ -26,7 +26,7 @@ def column_names(problem: Problem) -> list[Hashable]:
 
 def _sample(problem: Problem, columns: np.ndarray) -> np.ndarray | None:
     """Up to 20,000 of the complete rows that count, in these columns of numbers."""
-    if (rows := problem.rows) is None:
+    if (rows := problem.rows) is None or any(map(is_sparse, rows.numbers)):
         return None
     layout, spaced = problem.layout, slice(None, None, max(1, rows.length // 10_000))
     place = [c for j, x in zip(layout.dense, rows.numbers) for c in layout.blocks[j][: x.shape[1]]]

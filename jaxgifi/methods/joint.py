@@ -41,7 +41,7 @@ def joint_ca(
     Example:
         >>> fit = jg.joint_ca(survey)
         >>> fit.eigenvalues.round(4), fit.share.round(2)
-        (array([0.0879, 0.0375]), np.float64(0.65))
+        (array([0.0879, 0.0375]), np.float64(0.68))
 
     References:
         Greenacre (1988), Correspondence analysis of multivariate categorical data by weighted least squares.

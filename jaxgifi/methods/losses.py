@@ -12,12 +12,13 @@ from jaxgifi.frames.options import Options
 from jaxgifi.frames.sampling import parts_of
 from jaxgifi.frames.suspects import check_alignment
 from jaxgifi.frames.weights import read_weights
-from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.arrays import Array, as_dense, xp
 from jaxgifi.linalg.precision import precise
 from jaxgifi.methods.arguments import Sets, check_ndim, read_ridge
 from jaxgifi.methods.problem import load, pose
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.placement import on_host, together
+from jaxgifi.runtime.staging import staged_rows
 from jaxgifi.solvers import mcca as eigen
 
 
@@ -79,8 +80,16 @@ def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sampl
     return loss if valid is None else only_if(valid.all(), loss)
 
 
-def _covariances(sets: Any) -> tuple[Array, Array]:
+@staged_rows
+def _batch_moments(sets: list[Array]) -> tuple[Array, Array]:
     """The unbiased variances (p, p) summed over the sets, and the summed covariances of different sets, over m - 1."""
+    z = xp.stack(sets)
+    z = (z - z.mean(1, keepdims=True)) / (z.shape[1] - 1) ** 0.5
+    within = (z.mT @ z).sum(0)
+    return within, ((z.sum(0) ** 2).sum() - xp.trace(within)) / (len(z) - 1)
+
+
+def _covariances(sets: Any) -> tuple[Array, Array]:
     if not isinstance(sets, list | tuple | Mapping):
         sets = list(sets) if np.ndim(sets) == 3 else [sets]
     rows, coding = as_coded(read_matrices(sets))
@@ -90,10 +99,7 @@ def _covariances(sets: Any) -> tuple[Array, Array]:
             "eckart_young_loss needs two or more sets of one shape, with two rows or more, not "
             f"{[x.shape for x in rows.numbers]}."
         )
-    z = xp.stack(together(rows.numbers))
-    z = (z - z.mean(1, keepdims=True)) / (rows.length - 1) ** 0.5
-    within = (z.mT @ z).sum(0)
-    return within, ((z.sum(0) ** 2).sum() - xp.trace(within)) / (len(z) - 1)
+    return _batch_moments([as_dense(x) for x in rows.numbers])
 
 
 @precise

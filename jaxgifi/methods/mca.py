@@ -219,7 +219,7 @@ def famd(
 
     Example:
         >>> jg.famd(jg.datasets.anes96()[["age", "popul", "PID", "educ"]]).eigenvalues.round(4)
-        array([0.3, 0.3])
+        array([0.341 , 0.2981])
 
     References:
         Pages (2014), Multiple Factor Analysis by Example Using R.

@@ -10,14 +10,16 @@ import numpy as np
 
 from jaxgifi.frames.audit import check_labels, check_model
 from jaxgifi.frames.covariates import are_names, with_covariates
+from jaxgifi.frames.engines import is_stream
 from jaxgifi.frames.findings import Findings
 from jaxgifi.frames.matrices import check_finite
 from jaxgifi.frames.new_rows import Encoder
 from jaxgifi.frames.options import Options
 from jaxgifi.frames.reading import Coded, read
 from jaxgifi.frames.releveling import relevel
+from jaxgifi.frames.streaming import make_table
 from jaxgifi.frames.table import Table, unlabelled
-from jaxgifi.frames.tabulating import is_stream, make_table, table_of
+from jaxgifi.frames.tabulating import table_of
 from jaxgifi.frames.variables import Coding, as_names
 from jaxgifi.frames.weights import check_total
 from jaxgifi.linalg.arrays import Array, xp

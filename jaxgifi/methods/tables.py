@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxgifi.frames.engines import is_stream
 from jaxgifi.frames.findings import Findings
 from jaxgifi.frames.levels import Levels
 from jaxgifi.frames.matrices import is_sets
 from jaxgifi.frames.options import Options
+from jaxgifi.frames.streaming import make_table
 from jaxgifi.frames.table import Table
-from jaxgifi.frames.tabulating import is_stream, make_table
 
 
 def _table(data: Any, options: Options, mesh: Any) -> Table:

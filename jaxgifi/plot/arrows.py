@@ -93,12 +93,10 @@ def _draw(ax: Axes, variables: Variables, dims: Dims, top: int | None, single: s
     named = order if few else order[:_FEW]
     facts = [f"the {(kept & ~passive).sum()} longest of {(~passive).sum():,}"] * (not kept.all())
     facts += [f"{len(order) - len(named):,} short ones are not named"] * (not few)
-    place_labels(
-        ax,
-        [Label(points[i], variables.names[i], colours[groups[i]], passive[i], few) for i in named],
-        points[order],
-        facts,
-    )
+    shafts = points[order] * (np.linspace(1, 0.2, 24) if few else np.ones(1))[:, None, None]
+    labels = [Label(points[i], variables.names[i], colours[groups[i]], passive[i], few) for i in named]
+    ax.margins(0.14)
+    place_labels(ax, labels, shafts.reshape(-1, 2), facts)
 
 
 def _circle(ax: Axes, fit: Any, dims: Dims, top: int | None, single: str) -> Axes:

@@ -117,7 +117,7 @@ class Described(Spectral):
 
         Example:
             >>> jg.mca(survey).describe(0).index[0]
-            ('PID', 'Strong Democrat')
+            ('PID', 'Strong Republican')
         """
         from scipy import stats
 

@@ -73,8 +73,13 @@ class Morals(Scaling):
         likeliest = xp.where(xp.isnan(fitted), -1, xp.argmax(chances, axis=1))
         if not all(type(label) in (int, float) for label in variable.labels):
             return np.array([*variable.labels, None], object)[likeliest] if on_host(likeliest) else likeliest
-        numbers = xp.asarray([*variable.labels, np.nan], dtype=fitted.dtype)
-        return (chances * numbers[None, :-1]).sum(1) if variable.graded else numbers[likeliest]
+        numbers = xp.asarray(variable.labels, dtype=fitted.dtype)
+        chances = (
+            chances
+            if variable.graded
+            else (likeliest[:, None] == np.arange(len(own), dtype=likeliest.dtype)[None, :]).astype(fitted.dtype)
+        )
+        return xp.where(xp.isnan(fitted), np.nan, (chances * numbers[None, :]).sum(1))
 
     def predict(self, data: Any, *, unseen: str = "error") -> Any:
         """The response on its own scale. A pandas DataFrame gives a Series.

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any, TypeVar, dataclass_transform
 
@@ -61,11 +62,28 @@ def to_host(tree: T) -> T:
     return jax.tree.map(lambda leaf: leaf if is_key(leaf) else np.array(leaf)[()], tree)
 
 
+@functools.cache
+def _processor() -> Any:
+    """The CPU as a device, unless JAX was told to use none."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return None
+
+
 @contextlib.contextmanager
-def host_precision() -> Iterator[None]:
-    """Compute at once and in float64, in this thread, even inside a caller's `jit`."""
-    with jax.enable_x64(True), jax.core.eval_context():
+def host_precision(accelerated: bool = False) -> Iterator[None]:
+    """Compute at once and in float64, in this thread, even inside a caller's `jit` or mesh.
+
+    That happens on the CPU, since a small loop on a GPU only waits for its launches, unless it is `accelerated`.
+    """
+    device = contextlib.nullcontext() if accelerated or _processor() is None else jax.default_device(_processor())
+    with jax.enable_x64(True), jax.core.eval_context(), _no_mesh(), device:
         yield
+
+
+def _no_mesh() -> contextlib.AbstractContextManager[Any]:
+    return contextlib.nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
 
 
 def static_field(**options: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.runtime.arguments import read_key, whole
 from jaxgifi.runtime.placement import to_host, traced
+from jaxgifi.runtime.progress import progress_bar
 
 
 def keys_of(key: Array, numbers: Array) -> jax.Array:
@@ -25,14 +26,12 @@ def generators(key: Array, numbers: Iterable[int]) -> list[np.random.Generator]:
 
 def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_size: int, progress: bool) -> Any:
     """Call `run_chunk(key, numbers)` on chunks of one length, and join the results on the host."""
-    from tqdm import tqdm
-
     key = read_key(key)
     if traced(key):
         raise TypeError("key must be a concrete JAX random key: replicates are run from the host, outside jit.")
     chunks = -(-count // whole(chunk_size, "chunk_size"))
     length, parts = -(-count // chunks), []
-    with tqdm(total=count, delay=2, leave=False, disable=not progress or chunks == 1) as bar:
+    with progress_bar(total=count, shown=progress and chunks > 1) as bar:
         for start in range(0, count, length):
             parts.append(to_host(run_chunk(key, np.arange(start, start + length, dtype=np.uint32))))
             bar.update(min(length, count - start))

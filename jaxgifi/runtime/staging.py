@@ -37,8 +37,29 @@ def executable(function: Callable[..., Any], key: Any, options: tuple[tuple[str,
         given = iter(arrays)
         return precise(function)(*structure.unflatten(next(given) if leaf is None else leaf[1] for leaf in rest))
 
-    of_arrays.__name__ = function.__name__
-    return jax.jit(of_arrays, compiler_options=dict(options) or None)
+    def on_any_mesh(*arrays: Any) -> Any:
+        """Explicit axes would want a sharding for every gather and product. The compiler can choose those itself."""
+        split_up = [own for own in (jax.typeof(array).sharding for array in arrays) if any(own.spec)]
+        if not split_up or hasattr(function, "shards_itself"):
+            return of_arrays(*arrays)
+        rows = [next(axes for axes in split_up[0].spec if axes)] * hasattr(function, "row_by_row")
+        result = jax.sharding.NamedSharding(split_up[0].mesh, jax.sharding.PartitionSpec(*rows))
+        return jax.sharding.auto_axes(of_arrays, axes=result.mesh.explicit_axes, out_sharding=result)(*arrays)
+
+    on_any_mesh.__name__ = function.__name__
+    return jax.jit(on_any_mesh, compiler_options=dict(options) or None)
+
+
+def row_by_row(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a function whose result has a row for each row, and stays split over a mesh as they are."""
+    function.__dict__["row_by_row"] = True
+    return function
+
+
+def shards_itself(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a function that says itself how its arrays lie on a mesh."""
+    function.__dict__["shards_itself"] = True
+    return function
 
 
 def compiled(function: Callable[P, T]) -> Callable[P, T]:
@@ -52,7 +73,7 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
     def placed(*arguments: Any) -> T:
         if not on_host(arguments):
             return call(together(arguments))
-        with host_precision():
+        with host_precision(_repays_an_accelerator(arguments)):
             return to_host(call(arguments))
 
     return placed  # type: ignore[return-value]

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgifi.linalg.arrays import Array, either, xp
+from jaxgifi.linalg.arrays import Array, either, repeat, xp
 from jaxgifi.linalg.descent import Limits, Run, finished
 from jaxgifi.linalg.implicit import root
 from jaxgifi.linalg.precision import epsilon, inverse
@@ -104,7 +104,7 @@ def _follow(function: _Problem, target: Array, limits: Limits) -> tuple[Array, R
     steep = jnp.full((), jnp.inf, start.dtype)
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):  # optax relies on both
         state = _State(start, optimizer.init(start), start, steep, jnp.int32(0), limits.fresh(start))
-        end = lax.while_loop(going, advance, state)
+        end = repeat(going, advance, state)
     return end.best, finished(end.run)
 
 

@@ -1,5 +1,6 @@
 """KPL diagonalization: rotate each whitened set so that all blocks of K' E K are nearly diagonal."""
 
+import itertools
 from typing import Annotated, NamedTuple
 
 import jax
@@ -11,7 +12,7 @@ from jaxgifi.linalg.blocks import block_diagonal, consecutive, directions, map_b
 from jaxgifi.linalg.descent import Limits, Run, descend
 from jaxgifi.linalg.implicit import envelope, root
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
-from jaxgifi.linalg.rotations import orthonormalize, sweep
+from jaxgifi.linalg.rotations import straightened, sweep
 from jaxgifi.linalg.spectral import eigh, signs
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.size_classes import best_of
@@ -42,7 +43,6 @@ class _Sets(NamedTuple):
     live: Annotated[Array, "m w"]
     first: Annotated[Array, "m"]
     ranks: Annotated[Array, "m"]
-    turns: Annotated[Array, "m"]  # the order in which they turn
 
     def targets(self, rows: Array, rotations: Array) -> Array:
         """For a set's `rows` (w, R), their covariances (w, w, m) with direction s of each other set, for each s."""
@@ -65,13 +65,16 @@ class _Sets(NamedTuple):
         )
         pull = rotations.mT @ jax.grad(self.ssq)(rotations) / 4
         free = (slot[None, :] >= self.first[:, None]) & (slot[None, :] < self.ranks[:, None])
-        balance = pull - pull.mT + rotations.mT @ rotations - identity[None]
+        # Each pair of directions is measured by its curvature, which an iterative solve of this system needs.
+        size = stop_gradient(xp.diagonal(pull, axis1=1, axis2=2))
+        unit = inverse(size[:, :, None] + size[:, None, :], epsilon(size) ** 0.75)
+        balance = (pull - pull.mT) * unit + rotations.mT @ rotations - identity[None]
         return xp.where(free[:, :, None] & free[:, None, :], balance, rotations - identity[None])
 
 
-def _sweeps(sets: _Sets, start: Array, limits: Limits) -> tuple[Array, Run]:
-    """The rotations K (m, w, w) that maximise `ssq`. The sets take turns."""
-    matrix, first, ranks, turns = map(jnp.asarray, (sets.matrix, sets.first, sets.ranks, sets.turns))
+def _sweeps(sets: _Sets, order: Array, limits: Limits) -> tuple[Array, Run]:
+    """The rotations K (m, w, w) that maximise `ssq`. The sets take turns in this `order` (m,)."""
+    matrix, first, ranks, turns = map(jnp.asarray, (sets.matrix, sets.first, sets.ranks, order))
 
     def turn_set(turn: Array, rotations: Array) -> Array:
         j = turns[turn]
@@ -79,9 +82,9 @@ def _sweeps(sets: _Sets, start: Array, limits: Limits) -> tuple[Array, Run]:
         return jnp.asarray(rotations).at[j].set(turned.T)
 
     def step(rotations: Array, _: Array) -> Array:
-        return count_up(sets.live[:, 0].sum(dtype=np.int32), turn_set, orthonormalize(rotations))
+        return count_up(sets.live[:, 0].sum(dtype=np.int32), turn_set, straightened(rotations))
 
-    start = start + xp.where(start.any(2, keepdims=True), 0, np.eye(start.shape[1], dtype=start.dtype)[None])
+    start = jnp.tile(jnp.eye(matrix.shape[1], dtype=matrix.dtype), (len(matrix), 1, 1))
     return descend(step, lambda rotations: -sets.ssq(rotations), start, limits)
 
 
@@ -97,10 +100,12 @@ def _best_rotations(
     index = padded(consecutive(widths), len(matrix))
     between = matrix - block_diagonal(matrix, consecutive(widths))
     rows = by_set(between, widths)
-    turns = _descending((rows**2).sum((1, 2)))  # so that the optimum does not depend on the order of the columns
-    sets = _Sets(rows, index % len(matrix), index < len(matrix), first, ranks, turns)
-    start = np.tile(np.eye(max(widths), dtype=matrix.dtype), (1, len(widths), 1, 1))
-    rotations, run = best_of(_sweeps, sets, start, limits, "m w w", {"m": 32, "w": 8, "R": 192})
+    sets, m = _Sets(rows, index % len(matrix), index < len(matrix), first, ranks), len(widths)
+    # The optimum depends on the order of the turns, which therefore follows the sets' association and not the columns.
+    orders = np.array(list(itertools.permutations(range(m))) if m <= 4 else [range(m), range(m)[::-1]], np.int32)
+    orders = xp.take(_descending((rows**2).sum((1, 2))), orders)
+    rotations, run = best_of(_sweeps, sets, orders, limits, "m", {"m": 32, "w": 8, "R": 192})
+    rotations = rotations[:m, : max(widths), : max(widths)]
     rotations = root(_Sets.stationarity, sets, rotations)
     ssq = envelope(_Sets.ssq, sets, rotations, sets.ssq(rotations))
     # Blocks of the same sets can change places, unless one is fixed. The one with the larger part of ssq goes first.

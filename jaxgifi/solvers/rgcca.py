@@ -1,6 +1,7 @@
 """Regularized generalized CCA: each set in turn takes the weights that covary most with the others' variates."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import jax
@@ -107,7 +108,7 @@ class _Ascent:
                 lambda x, _: self.sweep(fixed, x)[0], lambda x: -self.criterion(fixed, x).sum(), start, limits
             )
 
-        rounds = 20 if any(basis is not None and basis.size > 2**20 for basis in sets.bases) else 200
+        rounds = 20 if any(basis is not None and math.prod(basis.shape) > 2**20 for basis in sets.bases) else 200
         points = climb(starts, Limits(xp.maximum(limits.tol, 1e-4), rounds, rounds))[0]
         values = self.criterion(fixed, points)
         point, run = climb(
@@ -166,7 +167,7 @@ def _columns(own: Moments, model: Model, ridge: Array, space: RowSpace | None) -
     )
     axes = [None if space is None else space.axes[members[0]] for members in model.sets]
     variances = xp.diag(covariance) if space is None else (space.deviation * space.unit) ** 2
-    ends = np.cumsum([width if turn is None else len(turn) for width, turn in zip(widths, axes)]).tolist()
+    ends = np.cumsum([width if turn is None else turn.shape[0] for width, turn in zip(widths, axes)]).tolist()
     scale = (1 - shrink) * own.margins.scale[index] * unit**2 + shrink
     return _Columns(
         covariance, unit, shrink, scale, own.margins.error[index] * unit, axes, xp.split(variances, ends)[:-1]

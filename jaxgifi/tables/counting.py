@@ -51,8 +51,16 @@ def count(codes: Array, weights: Array | None, sizes: tuple[int, ...], dtype: np
     are exact in any floating `dtype`.
     """
     weights = jnp.ones(codes.shape[1], bool) if weights is None else weights
-    counter = jnp.int16 if len(weights) < 2**15 else jnp.int32
-    weights, batches = weights.astype(counter if weights.dtype == bool else dtype), merged(codes, sizes)
+    if weights.dtype != bool or len(weights) >= 2**15:
+        return _count(codes, weights.astype(jnp.int32 if weights.dtype == bool else dtype), sizes, dtype)
+    return lax.platform_dependent(  # a GPU has no atomic addition of 16 bits
+        cpu=lambda: _count(codes, weights.astype(jnp.int16), sizes, dtype),
+        default=lambda: _count(codes, weights.astype(jnp.int32), sizes, dtype),
+    )
+
+
+def _count(codes: Array, weights: Array, sizes: tuple[int, ...], dtype: np.dtype) -> Array:
+    batches = merged(codes, sizes)
     half = jnp.zeros((sum(sizes),) * 2, dtype)  # the table is half + half'
     for i, (a, own) in enumerate(batches):
         margins = None

@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgifi.linalg.arrays import Array, either, xp
+from jaxgifi.linalg.arrays import Array, either, fold, xp
 from jaxgifi.runtime.threads import WORKERS, in_threads
 from jaxgifi.tables import counting, host_counting
 from jaxgifi.tables.layout import Layout
-from jaxgifi.tables.rows import Knots, Rows, dense_columns, dense_places, indicators, slots
+from jaxgifi.tables.rows import Knots, Rows, dense_columns, dense_places, in_chunks, indicators, slots
 
 _count = either(host_counting.count, counting.count)
 _category_sums = either(host_counting.category_sums, counting.category_sums)
@@ -78,12 +80,37 @@ def scatter(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     return _in_order(matrix, layout.columns(layout.crisp), dense_places(layout))
 
 
+def _multiply_counts(rows: Rows, layout: Layout) -> Array:
+    """Indicators of one byte, whose products a GPU's integer units sum exactly. They want sizes in multiples of 16."""
+    sizes, spare = [basis.size for basis in layout.bases], -(layout.size + 1) % 16
+    category = np.concatenate([*map(np.arange, sizes), [0], np.ones(spare)]).astype(rows.codes.dtype)
+    codes = jnp.pad(slots(layout, rows), ((0, 1), (0, 0)))[np.repeat(np.arange(len(sizes) + 1), [*sizes, 1 + spare])]
+    columns = ((codes == category[:, None]) & jnp.asarray(rows.weights)[None, :]).astype(jnp.int8)
+    return jnp.inner(columns, columns, preferred_element_type=jnp.int32)[: layout.size + 1, : layout.size + 1]
+
+
+def multiply_in_blocks(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
+    """`multiply` for a GPU, so many rows at a time that their columns take about 32 MB."""
+    counts = not layout.dense and (rows.weights is None or rows.weights.dtype == bool)
+    length = 2**25 // (layout.size * (1 if counts else origin.dtype.itemsize))
+    chunks = in_chunks(rows, max(256, length), multiple=16)
+
+    @jax.checkpoint
+    def add_block(total: Array, part: Rows) -> Array:
+        return total + (_multiply_counts(part, layout) if counts else multiply(part, origin, knots, layout))
+
+    return fold(add_block, jnp.zeros((layout.size + 1,) * 2, jnp.int32 if counts else origin.dtype), chunks).astype(
+        origin.dtype
+    )
+
+
 def cross_products(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     """Scatter on a CPU. Elsewhere multiply, unless the variables have many categories."""
     if not layout.crisp:
         return multiply(rows, origin, knots, layout)
-    if layout.size > 32 * len(layout.bases):
+    if layout.size > 64 * len(layout.bases):
         return scatter(rows, origin, knots, layout)
     return lax.platform_dependent(
-        cpu=lambda: scatter(rows, origin, knots, layout), default=lambda: multiply(rows, origin, knots, layout)
+        cpu=lambda: scatter(rows, origin, knots, layout),
+        default=lambda: multiply_in_blocks(rows, origin, knots, layout),
     )

@@ -5,16 +5,17 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxgifi.linalg.arrays import Array, either, stop_gradient, xp
+from jaxgifi.linalg.arrays import Array, either, fold, is_sparse, stop_gradient, xp
 from jaxgifi.runtime.failure import only_if
+from jaxgifi.runtime.progress import with_progress
 from jaxgifi.runtime.staging import staged_rows
+from jaxgifi.tables import sparse
 from jaxgifi.tables.host_counting import MOST_ROWS
 from jaxgifi.tables.kernels import cross_products, multiply, scatter
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.merging import pooled
-from jaxgifi.tables.rows import Knots, Rows, observed_share
+from jaxgifi.tables.rows import Knots, Rows, in_chunks, observed_share
 from jaxgifi.tables.table import CrossProducts
 
 _NOT_WORTH_COMPILING = 2**29  # multiplications: NumPy does that many before JAX has started to compile
@@ -33,6 +34,8 @@ def means(rows: Rows, layout: Layout, dtype: np.dtype) -> Array:
     """The origin (K,): the mean of each column of numbers, exact for a constant one, and 0 for the others."""
     if not layout.centered or not layout.numbers.any():
         return xp.zeros(layout.size, dtype)
+    if any(map(is_sparse, rows.numbers)):
+        return sparse.origin(rows)
     weights = xp.ones((rows.length, 1), dtype) if rows.weights is None else rows.weights.astype(dtype)[:, None]
     blocks = [x for j, x in zip(layout.dense, rows.numbers) if layout.bases[j].kind == "numeric"]
     origins = []
@@ -45,7 +48,7 @@ def means(rows: Rows, layout: Layout, dtype: np.dtype) -> Array:
 
 def _sample(rows: Rows, layout: Layout) -> Rows:
     """Enough rows to find a point among the numbers. Only matrices have no gaps that could hide a column."""
-    if not layout.matrices or rows.length <= 2048:
+    if not layout.matrices or rows.length <= 2048 or any(map(is_sparse, rows.numbers)):
         return rows
     spaced = np.arange(0, rows.length, rows.length // 1024, dtype=np.int32)
     return rows.part(spaced if rows.weights is None else xp.append(spaced, xp.argmax(rows.weights).astype(np.int32)))
@@ -71,16 +74,6 @@ def by_kernel(kernel: Callable[..., Array], rows: Rows, origin: Array, knots: Kn
     return xp.where(np.broadcast_to(silent[:, None] | silent, stacked.shape), 0, stacked) if layout.passive else stacked
 
 
-def in_chunks(rows: Rows, longest: int) -> Rows:
-    """The rows cut into equal chunks along a new first axis, for `lax.scan`. Padding has weight 0."""
-    chunks = -(-rows.length // longest)
-    length = -(-rows.length // chunks)
-    rows = rows.padded(chunks * length)
-    codes = rows.codes.reshape(len(rows.codes), chunks, length).swapaxes(0, 1)
-    rest = jax.tree.map(lambda x: x.reshape(chunks, length, *x.shape[1:]), tuple(rows[1:]))
-    return Rows(codes, *rest)
-
-
 def _device_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     whole = not layout.dense and not layout.passive and (rows.weights is None or rows.weights.dtype == bool)
     # Long floating sums drift in float32, and the sums of short chunks do not.
@@ -90,21 +83,21 @@ def _device_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> 
     exact = whole and rows.length < 2**31
 
     @jax.checkpoint
-    def add_chunk(total: Array, chunk: Rows) -> tuple[Array, None]:
-        return total + by_kernel(cross_products, chunk, origin, knots, layout).astype(total.dtype), None
+    def add_chunk(total: Array, chunk: Rows) -> Array:
+        return total + by_kernel(cross_products, chunk, origin, knots, layout).astype(total.dtype)
 
     zero = jnp.zeros(
         (1 + layout.passive + len(_gapped(layout)), layout.size + 1, layout.size + 1),
         jnp.int32 if exact else origin.dtype,
     )
-    return lax.scan(add_chunk, zero, in_chunks(rows, longest))[0].astype(origin.dtype)
+    return fold(add_chunk, zero, in_chunks(rows, longest)).astype(origin.dtype)
 
 
 def _matrix_moments(rows: Rows, origin: np.ndarray, length: int) -> np.ndarray:
     """`multiply` for NumPy matrices, twice as fast: every chunk is gathered and shifted in one buffer."""
     buffer, shift = np.ones((min(length, rows.length), len(origin) + 1)), np.append(origin, 0)
     total = np.zeros((1, len(shift), len(shift)))
-    for part in rows.parts(length):
+    for part in with_progress(list(rows.parts(length)), rows.length * len(origin) ** 2 > 2**35):
         columns = buffer[: part.length]
         np.concatenate(part.numbers, axis=1, out=columns[:, :-1])
         columns -= shift
@@ -114,11 +107,14 @@ def _matrix_moments(rows: Rows, origin: np.ndarray, length: int) -> np.ndarray:
 
 def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) -> Array:
     kernel, length = multiply, max(3 * 2**15 // layout.size, min(2 * layout.size, 2048))  # BLAS is fastest in cache
+    if any(map(is_sparse, rows.numbers)):
+        return sparse.moments(rows, origin)[None]
     if layout.matrices:
         return _matrix_moments(rows, origin, length)
     if layout.crisp and rows.length * layout.size**2 > _NOT_WORTH_COMPILING:
         kernel, length = scatter, MOST_ROWS
-    return sum((by_kernel(kernel, part, origin, knots, layout) for part in rows.parts(length)), np.zeros(()))
+    parts = with_progress(list(rows.parts(length)), rows.length * len(layout.bases) > 2**26)
+    return sum((by_kernel(kernel, part, origin, knots, layout) for part in parts), np.zeros(()))
 
 
 _pass = either(_host_moments, _device_moments)

@@ -5,12 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, fold
 from jaxgifi.linalg.blocks import IN_RANGE
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.moments import margins
-from jaxgifi.tables.passes import in_chunks
-from jaxgifi.tables.rows import Rows, observed_share, slots
+from jaxgifi.tables.rows import Rows, in_chunks, observed_share, slots
 
 
 class ImplicitTable:
@@ -37,17 +36,15 @@ class ImplicitTable:
         vectors = vectors * self._counted
 
         @jax.checkpoint
-        def add_chunk(result: jax.Array, chunk: tuple[Array, Array]) -> tuple[Array, None]:
+        def add_chunk(result: jax.Array, chunk: tuple[Array, Array]) -> jax.Array:
             columns, weights = chunk
             scores = jnp.full((len(weights), vectors.shape[1]), 0 if gather else 1, vectors.dtype)
             if gather:  # variable by variable, which XLA runs four times faster than all at once
-                scores, _ = lax.scan(
-                    lambda sums, own: (sums + jnp.asarray(vectors).at[own].get(**IN_RANGE), None), scores, columns
-                )
+                scores = fold(lambda sums, own: sums + jnp.asarray(vectors).at[own].get(**IN_RANGE), scores, columns)
             scores *= weights[:, None]
-            return lax.scan(lambda sums, own: (sums.at[own].add(scores, **IN_RANGE), None), result, columns)[0], None
+            return fold(lambda sums, own: sums.at[own].add(scores, **IN_RANGE), result, columns)
 
-        return lax.scan(add_chunk, jnp.zeros_like(vectors), (self._columns, weights))[0] * self._counted
+        return fold(add_chunk, jnp.zeros_like(vectors), (self._columns, weights)) * self._counted
 
     def covariances(self, vectors: Array) -> Array:
         """C times `vectors` (K, p)."""

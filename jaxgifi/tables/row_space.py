@@ -2,17 +2,18 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array, either, la, stop_gradient, xp
+from jaxgifi.linalg.arrays import Array, either, is_sparse, la, stop_gradient, xp
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import inverse_root
 from jaxgifi.runtime.staging import staged
+from jaxgifi.tables import sparse
 from jaxgifi.tables.adjusting import Adjustment, is_left, regression_on
-from jaxgifi.tables.layout import Layout
+from jaxgifi.tables.layout import Layout, check_width
 from jaxgifi.tables.passes import means, tabulate
 from jaxgifi.tables.rows import Rows
 from jaxgifi.tables.table import CrossProducts
@@ -66,8 +67,9 @@ def _axes(x: Array, errors: Array) -> Array:
     axes = xp.where(live[None, :], q[xp.argsort(order)], 0)
 
     def undo() -> Array:
-        square = xp.where(live[:, None] & live[None, :], r, np.eye(len(r), dtype=r.dtype))
-        return xp.where(live[None, :], mix.T @ la.inv(square), 0)
+        firm = la.norm(r, axis=1) > epsilon(x) ** -0.3 * noise  # an axis of rounding error would move without bound
+        square = xp.where(firm[:, None] & firm[None, :], r, np.eye(len(r), dtype=r.dtype))
+        return xp.where(firm[None, :], mix.T @ la.inv(square), 0)
 
     return either(lambda *_: axes, _moving)(x, axes, undo)
 
@@ -89,9 +91,9 @@ def _residuals(centred: list[Array], shares: Array, layout: Layout) -> tuple[lis
     return [x if basis.covariate else rest(x, own) for x, own, basis in zip(centred, spans, layout.bases)], adjustment
 
 
-@staged
-def reduce(rows: Rows, layout: Layout, standardize: bool) -> tuple[CrossProducts, RowSpace]:
-    """The table of the sets on orthonormal axes. A rotation changes neither their span nor a ridge."""
+def _reduce_dense(
+    rows: Rows, layout: Layout, standardize: bool
+) -> tuple[list[Any], list[Any], list[Any], Adjustment | None]:
     dtype, spans = rows.numbers[0].dtype, [slice(block[0], block[-1] + 1) for block in layout.blocks]
     weights = xp.ones(rows.length, dtype) if rows.weights is None else rows.weights.astype(dtype)
     mean, shares = means(rows, layout, np.dtype(dtype)), weights / weights.sum()
@@ -102,12 +104,20 @@ def reduce(rows: Rows, layout: Layout, standardize: bool) -> tuple[CrossProducts
 
     sizes = xp.sqrt(xp.concatenate([xp.einsum("nk,nk->k", x, x) for x in stop_gradient(rows.numbers)]))
     errors = 2 * np.maximum(layout.rounding, epsilon(mean)).astype(dtype) * sizes * stop_gradient(unit)
-    axes = tuple(_axes(x, errors[own]) if x.shape[1] > len(x) else None for x, own in zip(sets, spans))
-    rows = rows._replace(numbers=tuple(x if own is None else x @ own for x, own in zip(sets, axes)))
+    axes = [_axes(x, errors[own]) if x.shape[1] > len(x) else None for x, own in zip(sets, spans)]
+    return axes, [x if own is None else x @ own for x, own in zip(sets, axes)], [mean, variance, unit], adjustment
+
+
+@staged
+def reduce(rows: Rows, layout: Layout, standardize: bool) -> tuple[CrossProducts, RowSpace]:
+    """The table of the sets on orthonormal axes. A rotation changes neither their span nor a ridge."""
     bases = (
-        b if own is None else dataclasses.replace(b, width=own.shape[1], rounding=())
-        for b, own in zip(layout.bases, axes)
+        dataclasses.replace(b, width=rows.length, rounding=()) if b.width > rows.length else b for b in layout.bases
     )
     small = dataclasses.replace(layout.with_bases(bases), rotated=True)
-    space = RowSpace(axes, mean, variance * inverse_sqrt(variance), unit, adjustment, rows)
-    return tabulate(rows, (None,) * len(axes), small, np.dtype(dtype)), space
+    check_width([basis.size for basis in small.bases], range(len(small.bases)))
+    turn = sparse.reduce if any(map(is_sparse, rows.numbers)) else _reduce_dense
+    axes, narrow, (mean, variance, unit), adjustment = turn(rows, layout, standardize)
+    rows = rows._replace(numbers=tuple(narrow))
+    space = RowSpace(tuple(axes), mean, variance * inverse_sqrt(variance), unit, adjustment, rows)
+    return tabulate(rows, (None,) * len(axes), small, np.dtype(mean.dtype)), space

@@ -4,9 +4,10 @@ import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.arrays import Array, as_dense, xp
 from jaxgifi.tables import splines
 from jaxgifi.tables.layout import Layout
 
@@ -101,7 +102,7 @@ def dense_columns(layout: Layout, rows: Rows, origin: Array, knots: Knots) -> Ar
     """The other variables' columns (K_d, n)."""
     values = dict(zip(layout.dense, rows.numbers))
     if layout.matrices:
-        return (xp.concatenate(rows.numbers, axis=1) - origin[None, :]).T
+        return (xp.concatenate([as_dense(x) for x in rows.numbers], axis=1) - origin[None, :]).T
     batches = _batches(layout)[0]
     parts = []
     for (degree, _), batch in batches.items():
@@ -116,3 +117,13 @@ def dense_columns(layout: Layout, rows: Rows, origin: Array, knots: Knots) -> Ar
         intercept = np.array([[layout.passive and layout.bases[j].kind == "numeric"] for j in marked])
         parts.append((xp.isnan(xp.stack([values[j][:, 0] for j in marked])) ^ intercept).astype(origin.dtype))
     return xp.concatenate(parts)
+
+
+def in_chunks(rows: Rows, longest: int, multiple: int = 1) -> Rows:
+    """The rows cut into equal chunks along a new first axis, for `lax.scan`. Padding has weight 0."""
+    chunks = -(-rows.length // longest)
+    length = -(-rows.length // (chunks * multiple)) * multiple
+    rows = rows.padded(chunks * length)
+    codes = rows.codes.reshape(len(rows.codes), chunks, length).swapaxes(0, 1)
+    rest = jax.tree.map(lambda x: x.reshape(chunks, length, *x.shape[1:]), tuple(rows[1:]))
+    return Rows(codes, *rest)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array, either, is_float, xp
+from jaxgifi.linalg.arrays import Array, either, is_float, is_sparse, xp
 from jaxgifi.runtime.placement import pytree, static_field
-from jaxgifi.runtime.staging import staged_rows
+from jaxgifi.runtime.staging import row_by_row, staged_rows
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.rows import Knots, Rows, dense_columns, dense_places, observed_share
 
@@ -43,7 +43,10 @@ def scores(centring: Centring, rows: Rows, coefficients: Array) -> Array:
     result = xp.zeros((rows.length, coefficients.shape[1]), coefficients.dtype)
     if layout.crisp:
         result = result + _looked_up(layout, rows.codes, coefficients).sum(0)
-    if layout.dense:
+    if any(map(is_sparse, rows.numbers)):
+        for x, own in zip(rows.numbers, map(np.array, layout.blocks)):
+            result = result + (x @ coefficients[own] - centring.origin[own] @ coefficients[own])
+    elif layout.dense:
         columns = dense_columns(layout, rows, centring.origin, centring.knots)
         result = result + columns.T @ coefficients[dense_places(layout)]
     if layout.passive:
@@ -100,6 +103,7 @@ def _in_parts(scorer: Scorer, centring: Centring, rows: Rows, coefficients: Arra
 
 
 @staged_rows
+@row_by_row
 def apply(scorer: Scorer, centring: Centring, rows: Rows, coefficients: Array) -> Array:
     """`scores` or `transformed` of any number of rows. A row that is not valid gets NaN."""
     return either(_in_parts, _or_nan)(scorer, centring, rows, coefficients)

@@ -10,7 +10,7 @@ from jax.flatten_util import ravel_pytree
 from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxgifi.runtime.placement import float_type, host_precision, on_host, to_host, traced
-from jaxgifi.runtime.staging import compiled
+from jaxgifi.runtime.staging import compiled, shards_itself
 from jaxgifi.tables.layout import Layout
 from jaxgifi.tables.merging import pooled
 from jaxgifi.tables.passes import local_table
@@ -34,6 +34,7 @@ def _specs(rows: Rows, mesh: Any) -> Rows:
 
 
 @compiled
+@shards_itself
 def _reduce(rows: Rows, knots: Knots, layout: Layout, mesh: Any, dtype: np.dtype) -> CrossProducts:
     def on_each_device(rows: Rows, knots: Knots) -> CrossProducts:
         table = local_table(rows, knots, layout, dtype)

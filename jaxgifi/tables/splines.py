@@ -8,6 +8,7 @@ quantiles are dropped under a trace, where shapes are fixed.
 import numpy as np
 
 from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.runtime.staging import staged_rows
 
 
 def interval(x: Array, knots: Array) -> Array:
@@ -30,6 +31,7 @@ def basis(x: Array, knots: Array, degree: int) -> Array:
     return values
 
 
+@staged_rows
 def quantiles(x: Array, weights: Array | None, count: int) -> Array:
     """`count` equally spaced quantiles of x (n,), as `numpy.quantile` gives them on repeated rows.
 

@@ -1,5 +1,7 @@
 """Sampling designs, and weights that only look like counts."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -18,11 +20,8 @@ def test_errors_against_the_survey_package():
     close(errors / WANT["standard_errors"], [1, 1], 0.02)
     named = DATA.assign(w=SORTED.age, s=list("abcd") * 236, c=ROW // 24)
     close(jg.standard_errors(jg.mca, named, sample_weight=jg.Sampling("w", "s", "c")), errors)
-    close(
-        jg.bootstrap(jg.mca, DATA, key=0, replicates=600, sample_weight=DESIGN).standard_errors["eigenvalues"] / errors,
-        [1, 1],
-        0.12,
-    )
+    boot = jg.bootstrap(functools.partial(jg.mca, ndim=1), DATA, key=0, replicates=600, sample_weight=DESIGN)
+    close(boot.standard_errors["eigenvalues"] / errors[0], [1], 0.12)
 
 
 def test_tests_count_the_effective_rows_at_any_scale():

@@ -15,7 +15,9 @@ def reached(fit, want, sets):
     close(fit.ssq, sum((np.diag(a.T @ b / len(a)) ** 2).sum() for a in z for b in z if a is not b))
     assert fit.ssq >= want["ssq"] - 1e-6 and fit.converged and (np.diff(fit.history) >= 0).all()
     if fit.ssq < want["ssq"] + 1e-6:
-        close(np.concatenate(fit.blocks), np.concatenate(want["blocks"]), 1e-5)
+        close(
+            *(np.concatenate(sorted(blocks, key=lambda own: own[0])) for blocks in (fit.blocks, want["blocks"])), 1e-5
+        )
         if "block_of_eigenvector" in want:
             assert fit.block_of_eigenvector.tolist() == want["block_of_eigenvector"]
 
