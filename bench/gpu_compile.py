@@ -67,7 +67,7 @@ def main(chosen: list[str]) -> None:
             for pattern in (
                 r" (?:fusion|custom-call)\(",
                 r" while\(",
-                r"= \(?s32\[\d+,\d+\].*(?:gemm|matmul| dot\()",
+                r"= s32\S* dot\(|= \(s32.*__cublas",
                 r"= s16\S* scatter\(",
             )
         ]

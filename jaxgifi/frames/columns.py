@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import itertools
 import numbers
 import sys
 from collections.abc import Hashable, Iterable, Sequence
@@ -12,7 +13,7 @@ import jax
 import narwhals as nw
 import numpy as np
 
-from jaxgifi.frames.variables import as_number
+from jaxgifi.frames.variables import as_number, in_order
 from jaxgifi.linalg.arrays import Array, is_float, xp
 from jaxgifi.runtime.placement import on_host, traced
 
@@ -201,19 +202,14 @@ def _from_arrow(name: Hashable, values: Any) -> Column:
     from pyarrow import types
 
     coded = types.is_dictionary(values.type)
-    places: dict[Any, int] = {}
     chunks = getattr(values, "chunks", [values])
-    chunks = (
-        chunks
-        if coded
-        else [
-            chunk.cast("large_string").dictionary_encode()
-            if str(chunk.type) == "string_view"
-            else chunk.dictionary_encode()
-            for chunk in chunks
-        ]
-    )
-    lookups = [[places.setdefault(label, len(places)) for label in chunk.dictionary.to_pylist()] for chunk in chunks]
+    chunks = chunks if coded else [chunk.cast("large_string").dictionary_encode() for chunk in chunks]
+    dictionaries = [chunk.dictionary.to_pylist() for chunk in chunks]
+    labels = list(dict.fromkeys(itertools.chain(*dictionaries)))
+    if not (coded and values.type.ordered) and len(labels) < 2**7:  # their final order, so that they are recoded once
+        labels = list(in_order(labels, None))
+    places = {label: place for place, label in enumerate(labels)}
+    lookups = [[places[label] for label in dictionary] for dictionary in dictionaries]
     codes: np.ndarray = np.empty(len(values), narrow(len(places)))
     start = 0
     for chunk, lookup in zip(chunks, lookups):

@@ -1,7 +1,9 @@
 """Batches from files and query engines. Each engine is used only if the data comes from it."""
 
+import inspect
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 _BATCH_CELLS = 2**24  # so many share the cost of learning a batch's labels
@@ -96,6 +98,20 @@ def batches_of(data: Any, needed: Columns) -> Iterable[Any]:
     return _of_dataset(data, needed(data.schema.names)) if hasattr(data, "get_fragments") else data.to_batches()
 
 
+def one_ahead(items: Iterator[Any]) -> Iterator[Any]:
+    """The same items, each made on a thread while the one before it is used."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+
+
+def is_native(data: Any) -> bool:
+    """Whether a library makes the batches. A user's own generator may be bound to its thread."""
+    return is_lazy(data) or (type(data).__name__ == "generator" and not inspect.isgenerator(data))
+
+
 def gathered(batches: Iterable[Any]) -> Iterator[tuple[str, Any]]:
     """Each batch with its name for a message. Small Arrow batches of one schema are joined, which copies nothing."""
     held: list[Any] = []
@@ -116,6 +132,6 @@ def gathered(batches: Iterable[Any]) -> Iterator[tuple[str, Any]]:
             continue
         first = first if held else number
         held.append(batch)
-        if sum(map(len, held)) >= _rows(batch.schema.names) // 2:
+        if sum(map(len, held)) >= 0.9 * _rows(batch.schema.names):
             yield from release()
     yield from release()

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jaxgifi.frames.audit import check_labels, check_stream
-from jaxgifi.frames.engines import batches_of, gathered, is_dask, is_lazy, is_stream
+from jaxgifi.frames.engines import batches_of, gathered, is_dask, is_lazy, is_native, is_stream, one_ahead
 from jaxgifi.frames.findings import Findings
 from jaxgifi.frames.frame import Frame
 from jaxgifi.frames.matrices import is_sets, named_sets
@@ -77,8 +77,9 @@ def _added(*parts: _Sum) -> _Sum:
 
 def _in_turn(data: Any, options: Options, mesh: Any) -> _Sum:
     total = _Sum(None, Findings())
+    batches = gathered(batches_of(data, functools.partial(_needed, options)))
     with progress_bar(unit=" rows") as bar:
-        for where, batch in gathered(batches_of(data, functools.partial(_needed, options))):
+        for where, batch in one_ahead(batches) if is_native(data) else batches:
             part = _of_batch(batch, where, options, total, mesh)
             try:
                 total = _added(total, part)

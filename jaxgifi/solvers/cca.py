@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxgifi.linalg.arrays import Array, la, xp
+from jaxgifi.linalg.blocks import places, take
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
-from jaxgifi.linalg.spectral import inverse_root, signs, svd
+from jaxgifi.linalg.spectral import eigh, inverse_root, signs, svd
 from jaxgifi.solvers.mcca import upward
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import first_columns, ranks_of, set_whitener, shrunk
@@ -67,3 +68,22 @@ def residual_criteria(own: Moments, model: Model, ridge: Array, weights: Array) 
     rest = rest - (left[None] * earlier) @ (left.T[None] @ rest)
     rest = rest - (rest @ (right[None] * earlier)) @ right.T[None]
     return la.svd(rest, compute_uv=False)[:, 0]
+
+
+@solver
+def ridge_path(own: Moments, model: Model, ridges: Array) -> Array:
+    """The weights (r, 2, K, p) of `cca`, up to their scale, for many `ridges` (r, 2).
+
+    A ridge keeps a set's principal axes, so those are found once. NaN where their rounding error would matter.
+    """
+    unit, sides = own.margins.precision if model.standardize else xp.ones_like(own.margins.precision), []
+    for block, ridge in zip(map(np.array, model.set_blocks), ridges.T[:, :, None]):
+        variances, axes = eigh(own.within[block][:, block] * xp.outer(unit[block], unit[block]), len(block))
+        shrunken = (1 - ridge) * variances[None, :] + ridge
+        root = xp.where(shrunken[:, -1:] > 1e-5 * variances[0], inverse_sqrt(shrunken), np.nan)
+        sides.append((take(axes * unit[block, None], places(block, len(unit))), root))
+    (x, x_roots), (y, y_roots) = sides
+    across = xp.nan_to_num(x_roots[:, :, None] * (x.T @ own.between @ y)[None] * y_roots[:, None, :])
+    right = eigh(across.mT @ across, model.ndim)[1]
+    pairs = (x, x_roots, across @ right), (y, y_roots, right)
+    return xp.stack([axes[None] @ (roots[:, :, None] * turn) for axes, roots, turn in pairs], axis=1)

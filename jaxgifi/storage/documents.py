@@ -15,7 +15,6 @@ from jaxgifi.frames.table import Table
 from jaxgifi.frames.variables import Variable
 from jaxgifi.inference.bootstrap import Bootstrap
 from jaxgifi.inference.permutation import PermutationTest
-from jaxgifi.inference.validation import CrossValidation, Given
 from jaxgifi.results.base import Fit, Result
 from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
@@ -28,6 +27,7 @@ from jaxgifi.results.regression import Morals
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.results.rotation import Rotated
 from jaxgifi.results.scaling import Aspect, Scaled, Scaling
+from jaxgifi.results.validation import CrossValidation, Given
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import is_array
 from jaxgifi.tables.layout import Basis, Layout

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, either
 from jaxgifi.linalg.blocks import consecutive, padded
 
 _MOST_CELLS = 181  # of a merged code: a histogram of two is then 128 kB of counts, and stays in cache
@@ -60,13 +60,28 @@ def _plan(sizes: tuple[int, ...], most: int) -> list[Groups]:
     return [_describe(batch, sizes) for batch in batches.values()]
 
 
+def _merge_at_once(codes: Array, members: np.ndarray, strides: np.ndarray) -> Array:
+    terms = [codes[j].astype(strides.dtype) * s[:, None] for j, s in zip(members.T, strides.T)]
+    return functools.reduce(operator.add, terms)
+
+
+def _merge_in_place(codes: np.ndarray, members: np.ndarray, strides: np.ndarray) -> Array:
+    codes = codes.view(np.uint8) if codes.dtype == np.int8 else codes
+    result = np.zeros((len(members), codes.shape[1]), strides.dtype)
+    for g, i in np.argwhere(strides):
+        result[g] += codes[members[g, i]].astype(strides.dtype, copy=False) * strides[g, i]
+    return result
+
+
+_merge = either(_merge_in_place, _merge_at_once)
+
+
 def merged(codes: Array, sizes: tuple[int, ...]) -> list[tuple[Groups, Array]]:
     """Each batch of groups, with its merged codes (G, n). Few rows get few cells."""
     batches = []
     for groups in _plan(sizes, min(_MOST_CELLS, math.isqrt(2 * codes.shape[1]))):
         small = np.uint8 if groups.cells < 2**8 else np.int32
-        terms = [codes[j].astype(small) * s[:, None] for j, s in zip(groups.members.T, groups.strides.T.astype(small))]
-        batches.append((groups, functools.reduce(operator.add, terms)))
+        batches.append((groups, _merge(codes, groups.members, groups.strides.astype(small))))
     return batches
 
 

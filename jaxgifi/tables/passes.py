@@ -18,7 +18,7 @@ from jaxgifi.tables.merging import pooled
 from jaxgifi.tables.rows import Knots, Rows, in_chunks, observed_share
 from jaxgifi.tables.table import CrossProducts
 
-_NOT_WORTH_COMPILING = 2**29  # multiplications: NumPy does that many before JAX has started to compile
+_NOT_WORTH_COUNTING = 2**27  # multiplications: so many take less time than importing SciPy
 
 
 def chunk_length(layout: Layout) -> int:
@@ -111,7 +111,7 @@ def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) 
         return sparse.moments(rows, origin)[None]
     if layout.matrices:
         return _matrix_moments(rows, origin, length)
-    if layout.crisp and rows.length * layout.size**2 > _NOT_WORTH_COMPILING:
+    if layout.crisp and rows.length * layout.size**2 > _NOT_WORTH_COUNTING:
         kernel, length = scatter, MOST_ROWS
     parts = with_progress(list(rows.parts(length)), rows.length * len(layout.bases) > 2**26)
     return sum((by_kernel(kernel, part, origin, knots, layout) for part in parts), np.zeros(()))

@@ -9,18 +9,18 @@ import pytest
 from sklearn.metrics import r2_score
 
 import jaxgifi as jg
+from jaxgifi.inference.folds import shares_of
 from jaxgifi.inference.refit import refit
-from jaxgifi.inference.validation import _shares
 from jaxgifi.runtime.arguments import read_key
 from tests.data import ANES, SURVEY, close, likert, two_sets, warned
 
 
 def folds_of(method, data, sample_weight=None):
-    return _shares(refit(method, data, sample_weight), 3, read_key(0)) > 0
+    return shares_of(refit(method, data, sample_weight), 3, read_key(0)) > 0
 
 
 def test_a_grid_of_ridges():
-    (x, y), ridges = two_sets(n=60), [0, 0.5, 1]
+    (x, y), ridges = two_sets(n=60), [0, 0.5, 0.9, 1]
     found = jg.cross_validate(jg.cca, [x, y], key=0, folds=3, grid={"ridge": ridges, "ndim": [1, 2]})
     for (ridge, ndim), scores in zip(itertools.product(ridges, [1, 2]), found.scores):
         pairs = [

@@ -82,7 +82,7 @@ def test_joint_ca_and_rotation_compile_once(compilations):
 
 def test_many_rows_of_a_new_model_compile_nothing(compilations, monkeypatch):
     want = jg.burt(ANES[["income", "age", "PID"]]).matrix
-    monkeypatch.setattr(passes, "_NOT_WORTH_COMPILING", 0)
+    monkeypatch.setattr(passes, "_NOT_WORTH_COUNTING", 0)
     jg.burt(SURVEY)
     with compilations() as count:
         close(jg.burt(ANES[["income", "age", "PID"]]).matrix, want, 0)

@@ -35,7 +35,7 @@ def test_both_kernels_count_exactly(sizes):
 @pytest.mark.parametrize("missing", ["category", "passive"])
 def test_the_compiled_pass_equals_the_numpy_pass(monkeypatch, missing):
     plain = jg.burt(BLANKED, levels=MIXED, missing=missing, sample_weight=ANES.age)
-    monkeypatch.setattr(passes, "_NOT_WORTH_COMPILING", 0)
+    monkeypatch.setattr(passes, "_NOT_WORTH_COUNTING", 0)
     monkeypatch.setattr(passes, "chunk_length", lambda layout: 256)
     close(jg.burt(BLANKED, levels=MIXED, missing=missing, sample_weight=ANES.age).matrix, plain.matrix, 1e-7)
     with jax.enable_x64(True):
