@@ -60,7 +60,13 @@ def main(chosen: list[str]) -> None:
     for name, function, shapes in (*passes(), *methods()):
         if chosen and not any(part in name for part in chosen):
             continue
-        compiled = jax.jit(function).lower(*(jax.ShapeDtypeStruct(*own, sharding=place) for own in shapes)).compile()
+        try:
+            compiled = (
+                jax.jit(function).lower(*(jax.ShapeDtypeStruct(*own, sharding=place) for own in shapes)).compile()
+            )
+        except jax.errors.JaxRuntimeError as error:
+            print(f"| {name} | XLA failed: {str(error).splitlines()[0]} |", flush=True)
+            continue
         text = compiled.as_text()
         counts = [
             len(re.findall(pattern, text))

@@ -130,7 +130,9 @@ def famd() -> None:
         data = survey(n, [6] * 10 + [100] * 10)
         data = data.assign(**{name: data[name].cat.codes + 0.5 for name in list(data)[10:]})
         ours = measure(f"jaxgifi, {n:,} rows", functools.partial(jg.famd, data), repeats)
-        peer = measure(f"prince, {n:,} rows", functools.partial(prince.FAMD(2, random_state=0).fit, data), repeats)
+        peer = measure(
+            f"prince, {n:,} rows", functools.partial(prince.FAMD(n_components=2, random_state=0).fit, data), repeats
+        )
         agree(ours.result.eigenvalues, peer.result.eigenvalues_ / 20, 1e-4)
         ratio("times faster than prince", peer.seconds / ours.seconds, least=1)
 

@@ -14,6 +14,12 @@ def sum_over_hosts(table: Table | None) -> Table:
     Each process makes a table of its own rows, however many, or passes None if it has none. The
     tables travel with their labels, so categories that only some hosts have seen are merged.
 
+    Args:
+        table: This process's own.
+
+    Returns:
+        A `Table`.
+
     Example:
         >>> float(jg.sum_over_hosts(jg.burt(survey)).total)
         944.0

@@ -99,10 +99,20 @@ def _cells(correlation: Array, cuts: Array, sizes: tuple[int, ...]) -> Array:
 def population_table(correlation: Any, knots: Any, *, total: float = 1.0) -> Table:
     """The exact Burt table of the population that `discrete_normal` samples, scaled to `total` rows.
 
+    Args:
+        correlation, knots: As in `discrete_normal`.
+        total: The sum of the weights.
+
+    Returns:
+        A `Table`, whose fits are the true values.
+
     Example:
         >>> table = jg.simulate.population_table([[1, 0.5], [0.5, 1]], [0])
         >>> table.matrix[0].round(4)
         array([0.5   , 0.    , 0.3333, 0.1667])
+
+    References:
+        Plackett (1954), A reduction formula for normal multivariate integrals.
     """
     correlation, cuts, sizes = _model(correlation, knots)
     moments = _cells(correlation, cuts, sizes) * checked_total(total)

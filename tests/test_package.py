@@ -79,3 +79,13 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.S)), names)
     assert names["jg"] is jg
+
+
+def test_the_reference_has_every_public_name_and_each_describes_its_arguments():
+    pages = "".join(page.read_text() for page in (ROOT / "docs/reference").glob("*.md"))
+    for name in jg.__all__:
+        assert re.search(rf":: jaxgifi\.{name}\b", pages), name
+    for function in [getattr(module, name) for module in (jg, jg.plot, jg.simulate) for name in module.__all__]:
+        if inspect.isfunction(function):
+            described = re.findall(r"\w+", " ".join(re.findall(r"^ +([\w, ]+): ", inspect.getdoc(function), re.M)))
+            assert set(inspect.signature(function).parameters) <= set(described), function

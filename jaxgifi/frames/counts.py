@@ -1,6 +1,7 @@
 """Reading a cross table of counts."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any, cast
@@ -14,7 +15,7 @@ from jaxgifi.frames.misreading import check_file, is_unnamed, refuse_misread
 from jaxgifi.frames.new_rows import as_rows
 from jaxgifi.frames.table import Table
 from jaxgifi.frames.variables import Coding, Variable, as_names, missing_label
-from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.arrays import Array, as_dense, is_sparse, xp
 from jaxgifi.runtime.failure import check, listed, warn
 from jaxgifi.runtime.placement import float_type, on_host, pytree, static_field, traced
 
@@ -94,7 +95,12 @@ def _read(data: Any) -> tuple[Array, list[Labels], Sequence[Hashable]]:
     """The counts, the labels of their rows and columns, and what those stand for."""
     if isinstance(data, Table):
         return _of_table(data)
-    frame = Frame(data.toarray() if hasattr(data, "toarray") else data)
+    if is_sparse(data) and math.prod(data.shape) > 2**28:
+        raise ValueError(
+            f"ca needs its table dense, and the limit for a sparse one is {2**28:,} cells, not {data.shape}. Merge "
+            "rare rows."
+        )
+    frame = Frame(as_dense(data))
     if frame.array is None or frame.array.dtype.kind not in "biuf":
         return _of_frame(frame)
     values = xp.asarray(unmasked(frame.array), dtype=float_type(frame.array))

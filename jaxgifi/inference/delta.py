@@ -56,9 +56,15 @@ def influence(
         method, data, sample_weight: As in `bootstrap`.
         statistic: The name of one of the fit's arrays, or a JAX function of the fit.
 
+    Returns:
+        An array with the shape of the statistic for each row. For `ca`, the rows are the cells of the table.
+
     Example:
         >>> jg.influence(jg.mca, survey).shape
         (944, 2)
+
+    References:
+        Hampel (1974), The influence curve and its role in robust estimation.
     """
     again = refit(method, data, sample_weight, doubt=False)
     counted = np.moveaxis(_derivatives(again, statistic, lambda gradient: gradient), -1, 0)
@@ -77,14 +83,23 @@ def _design_error(influence: Array, design: Design) -> Array:
 def standard_errors(
     method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None
 ) -> np.ndarray:
-    """Delta-method standard errors of a statistic, with no resampling. It takes the arguments of `influence`.
+    """Delta-method standard errors of a statistic, with no resampling.
 
     They hold in large samples, for dimensions whose eigenvalues are well apart. With a `Sampling`, the rows' influence
     is summed within clusters, and its variance is taken within strata.
 
+    Args:
+        method, data, statistic, sample_weight: As in `influence`.
+
+    Returns:
+        An array with the shape of the statistic.
+
     Example:
         >>> jg.standard_errors(jg.mca, survey).round(2)
         array([0.01, 0.01])
+
+    References:
+        Binder (1983), On the variances of asymptotically normal estimators from complex surveys.
     """
     again = refit(method, data, sample_weight)
     if (design := again.design()) is not None:

@@ -13,7 +13,7 @@ from jaxgifi.methods.arguments import check_ndim
 from jaxgifi.methods.problem import report_posed
 from jaxgifi.results.ca import CA
 from jaxgifi.solvers import ca as solver
-from jaxgifi.tables.layout import Basis, Layout
+from jaxgifi.tables.layout import MAX_WIDTH, Basis, Layout
 
 
 def ca(
@@ -48,6 +48,11 @@ def ca(
     table = counts if isinstance(counts, Counts) else read_counts(counts, supplementary_rows, supplementary_columns)
     report_posed(table)
     ndim = check_ndim(ndim, min(table.active) - 1, "one less than the rows or columns")
+    if min(table.active) > MAX_WIDTH:
+        raise ValueError(
+            f"The table has {table.active[0]:,} rows and {table.active[1]:,} columns, and the limit for its shorter "
+            f"side is {MAX_WIDTH:,}. Merge rare ones."
+        )
     found = solver.ca(table.values, table.active, ndim)
     diagnostics.if_empty(found.spectrum[:ndim])
     layout = Layout(tuple(Basis("crisp", len(v.labels), active=j < 2) for j, v in enumerate(table.coding)))

@@ -37,9 +37,15 @@ def kpl(
         tol, max_iter: As in `princals`.
         levels, sizes, sample_weight, missing: As in `burt`.
 
+    Returns:
+        A `KPL`.
+
     Example:
         >>> jg.kpl(survey).block_of_eigenvector[:2].tolist()
         [0, 1]
+
+    References:
+        De Leeuw (2015), Multiset Canonical Correlation Analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing), sets), sets)
     problem.refuse_passive("kpl")
@@ -74,11 +80,21 @@ def pairwise(
     sample_weight: Any = None,
     missing: str = "category",
 ) -> Pairwise:
-    """The canonical correlations of every pair of sets, as the matrix Gamma. It takes the arguments of `mcca`.
+    """The canonical correlations of every pair of sets, in one matrix.
+
+    Args:
+        data, sets: As in `mcca`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        A `Pairwise`.
 
     Example:
         >>> jg.pairwise(survey).matrix.shape
         (37, 37)
+
+    References:
+        De Leeuw (2015), Multiset Canonical Correlation Analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed"), sets), sets)
     problem.refuse_passive("pairwise")

@@ -36,12 +36,23 @@ def mcca_loss(
 ) -> Array:
     """The minimum of the meet loss, ndim - sum(eigenvalues), cheap enough for every step of a training loop.
 
-    It takes the arguments of `mcca`. Its gradient is finite at tied eigenvalues and for sets of low rank.
+    Its gradient is finite at tied eigenvalues and for sets of low rank. On a minibatch it is biased, and needs more
+    rows than columns, so use `eckart_young_loss` there.
+
+    Args:
+        data, ndim, ridge, sets, center: As in `mcca`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        One number.
 
     Example:
         >>> x, y = jax.random.normal(jax.random.key(0), (2, 100, 3))
         >>> jax.grad(lambda x: jg.mcca_loss([x, y], ridge=1e-3))(x).shape
         (100, 3)
+
+    References:
+        De Leeuw (2015), Multiset Canonical Correlation Analysis.
     """
     options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
     problem = pose(load(data, options, sets), sets, wide=True)
@@ -51,7 +62,7 @@ def mcca_loss(
 
 @precise
 def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sample_weight: Any = None) -> Array:
-    """The meet loss (1 / m) sum_j ||H - X_j Y_j||^2, with nothing centred or scaled for you.
+    """The meet loss `(1 / m) sum_j ||H - X_j Y_j||^2`, with nothing centred or scaled for you.
 
     Its minimum over H'H = I is `mcca_loss`. Standard scores have H'H = n I, and give n times that.
 
@@ -61,9 +72,15 @@ def meet_loss(scores: Any, sets: Sequence[Any], weights: Sequence[Any], *, sampl
         weights: The m matrices Y_j (k_j, p).
         sample_weight: A weight for each row's squares.
 
+    Returns:
+        One number.
+
     Example:
         >>> float(jg.meet_loss(np.ones((4, 1)), [np.ones((4, 2))], [np.ones((2, 1))]))
         4.0
+
+    References:
+        Gifi (1990), Nonlinear Multivariate Analysis.
     """
     if not isinstance(sets, list | tuple) or not sets:
         raise TypeError(f"sets must be a list of matrices, at least one, but is a {type(sets).__name__}.")

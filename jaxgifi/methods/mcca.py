@@ -46,9 +46,10 @@ def mcca(
     partial: Any = None,
     standardize: bool = False,
 ) -> MCCA:
-    """Multiset canonical correlation analysis: the first solutions of C y = m D y lambda.
+    """Multiset canonical correlation analysis: the dimensions that several sets of columns share.
 
-    C is the covariance matrix of all columns, and D its diagonal blocks, one for each of the m sets.
+    It finds the scores that all m sets predict best on average. They solve `C y = m D y lambda`, where C is the
+    covariance matrix of all columns and D holds its diagonal blocks, one for each set.
 
     Args:
         data: A list of matrices or DataFrames, a Table, or what `burt` takes. There, fractions are
@@ -71,6 +72,10 @@ def mcca(
         >>> sets = [numbers[["selfLR", "PID"]], numbers[["ClinLR", "DoleLR"]], numbers[["age", "educ"]]]
         >>> [w.shape for w in jg.mcca(sets).weights]
         [(2, 2), (2, 2), (2, 2)]
+
+    References:
+        Carroll (1968), Generalization of canonical correlation analysis to three or more sets of variables. De Leeuw
+        (2015), Multiset Canonical Correlation Analysis.
     """
     options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
     problem = pose(load(data, options, sets, partial), sets, wide=True, standardize=standardize)
@@ -113,7 +118,7 @@ def orthogonal_gcca(
     missing: str = "category",
     center: bool = True,
 ) -> OrthogonalGCCA:
-    """Generalized CCA in which every set's variates are orthonormal, after van de Velden (2011).
+    """Generalized CCA in which every set's variates are orthonormal.
 
     With two sets it is ordinary CCA.
 
@@ -121,9 +126,15 @@ def orthogonal_gcca(
         data, ndim, sets, levels, sizes, sample_weight, missing, center: As in `mcca`.
         starts, key, tol, max_iter: As in `princals`.
 
+    Returns:
+        An `OrthogonalGCCA`.
+
     Example:
         >>> bool(jg.orthogonal_gcca(survey).converged)
         True
+
+    References:
+        Van de Velden (2011), On generalized canonical correlation analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed", center=center), sets), sets)
     problem.refuse_passive("orthogonal_gcca")

@@ -129,11 +129,21 @@ def primals(
 ) -> Scaled:
     """Quantify the variables by the first dimension of their MCA, then take their PCA. It has no horseshoe.
 
-    It takes the arguments of `mca`, and imposes no order on the categories.
+    It imposes no order on the categories.
+
+    Args:
+        data, ndim, supplementary: As in `mca`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        A `Scaled`.
 
     Example:
         >>> jg.primals(survey).eigenvalues[0].round(4)
         np.float64(0.371)
+
+    References:
+        Gifi (1990), Nonlinear Multivariate Analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
     model = dataclasses.replace(_model(problem, ndim, None), monotone=(False,) * len(problem.coding))
@@ -158,6 +168,9 @@ def princals(
 ) -> Scaling:
     """Nonlinear PCA: transform the variables so that the first `ndim` eigenvalues of their correlations are largest.
 
+    Each category gets a number, within what its variable's level allows, so a scale need not assume that its steps
+    are equal. SPSS calls this CATPCA.
+
     By default ordered categoricals, and whole numbers with up to 100 distinct values, are ordinal;
     other numbers are monotone splines; and text and unordered categoricals are nominal.
 
@@ -175,9 +188,16 @@ def princals(
         supplementary: As in `mca`.
         levels, sizes, sample_weight, missing: As in `burt`.
 
+    Returns:
+        A `Scaling`.
+
     Example:
         >>> jg.princals(survey).loss.round(4)
         np.float64(1.4302)
+
+    References:
+        Gifi (1990), Nonlinear Multivariate Analysis. Linting and others (2007), Nonlinear principal components
+        analysis: introduction and application.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary)))
     return Scaling(**_scale("princals", problem, ndim, 1, _Settings(solver, starts, key, tol, max_iter), penalty))
@@ -201,11 +221,23 @@ def homals(
 ) -> Scaling:
     """Homogeneity analysis: `princals` with every column nominal by default, and a copy for each dimension.
 
-    With no other levels it is MCA.
+    A copy is one quantification of a variable. With no other levels this is MCA, so use it when some of the columns
+    must stay ordinal or numeric.
+
+    Args:
+        data, ndim, supplementary: As in `princals`.
+        solver, penalty, starts, key, tol, max_iter: As in `princals`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        A `Scaling`.
 
     Example:
         >>> jg.homals(survey).eigenvalues.round(4)
         array([0.371 , 0.3002])
+
+    References:
+        Gifi (1990), Nonlinear Multivariate Analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
     return Scaling(**_scale("homals", problem, ndim, ndim, _Settings(solver, starts, key, tol, max_iter), penalty))
@@ -228,11 +260,23 @@ def overals(
     sample_weight: Any = None,
     missing: str = "category",
 ) -> Scaling:
-    """Nonlinear multiset CCA. `sets` lists the columns of each set, and the rest is as in `princals`.
+    """Nonlinear multiset CCA: transform the variables so that their sets have as much in common as possible.
+
+    Args:
+        data, ndim, supplementary: As in `princals`.
+        sets: Lists of the columns that form each set.
+        solver, penalty, starts, key, tol, max_iter: As in `princals`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        A `Scaling`.
 
     Example:
         >>> jg.overals(survey, [["TVnews", "educ"], ["selfLR", "PID"], ["ClinLR", "DoleLR"]]).loadings.shape
         (6, 2)
+
+    References:
+        Van der Burg, De Leeuw and Verdegaal (1988), Homogeneity analysis with k sets of variables.
     """
     options = Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary)
     problem = pose(load(data, options, sets), sets)
@@ -259,10 +303,22 @@ def morals(
 
     Rows with no response are left out.
 
+    Args:
+        data, supplementary: As in `princals`.
+        response: The name of the column to predict.
+        solver, penalty, starts, key, tol, max_iter: As in `princals`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        A `Morals`.
+
     Example:
         >>> fit = jg.morals(survey, "PID")
         >>> fit.r2.round(3), fit.predict(survey).iloc[0]
         (np.float64(0.539), 'Strong Republican')
+
+    References:
+        Young, De Leeuw and Takane (1976), Regression with qualitative and quantitative variables.
     """
     if not isinstance(response, Hashable):
         raise TypeError(f"response must be the name of one column of the data, not a {type(response).__name__}.")
@@ -315,12 +371,22 @@ def aspect(
 ) -> Aspect:
     """Transform the variables to maximise `criterion`, any JAX function of their correlation matrix (m, m).
 
-    `jaxgifi.criteria` has the usual ones. With no `solver` it takes projected gradient steps. The
-    other arguments are as in `princals`.
+    Args:
+        data: As in `princals`.
+        criterion: From the correlations to one number. `jaxgifi.criteria` has the usual ones.
+        solver: None for projected gradient steps, or an optax optimizer.
+        starts, key, tol, max_iter: As in `princals`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        An `Aspect`.
 
     Example:
         >>> jg.aspect(survey, jnp.sum, levels="nominal").value.round(4)
         np.float64(12.4814)
+
+    References:
+        De Leeuw (1988), Multivariate analysis with optimal scaling.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling")))
     return _aspect(
@@ -346,11 +412,20 @@ def lineals(
     `value` is the minimised sum, over ordered pairs, of the squared correlation ratio less the squared
     correlation. It has many local optima, and the lowest can be one with weak correlations, since directions with
     no association are linear too. `starts=1` gives the one that is reached from the first dimension of the MCA.
-    The arguments are as in `aspect`.
+
+    Args:
+        data, solver, starts, key, tol, max_iter: As in `aspect`.
+        levels, sizes, sample_weight, missing: As in `burt`.
+
+    Returns:
+        An `Aspect`.
 
     Example:
         >>> abs(jg.lineals(survey[["selfLR", "PID"]], levels="nominal").value).round(8)
         np.float64(0.0)
+
+    References:
+        De Leeuw (1988), Multivariate analysis with linearizable regressions.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling")))
     return _aspect("lineals", problem, _Settings(solver, starts, key, tol, max_iter))

@@ -34,16 +34,20 @@ def burt(
     Every method takes the same first five arguments.
 
     Args:
-        data: A pandas, polars or Arrow table, a dict of columns, a 2-D array, or an iterator of such
-            batches, which is read in constant memory.
+        data: A pandas, polars or Arrow table, a dict of columns, a list of records or a 2-D array. These are
+            read in constant memory: an iterator of such batches, a polars LazyFrame, a DuckDB relation, a pyarrow
+            Dataset and a Dask DataFrame.
         levels: What each column may become: "nominal", "ordinal", "numeric" or a level object; one
             for all columns, a sequence, or a dict by column. By default a column is categories.
         sizes: The number of categories of each column. The data are then codes 0..k-1, negative for
             missing, and may be traced. None in its place marks a column that is not codes.
-        sample_weight: A weight for each row, or the name of the column that holds them.
+        sample_weight: A weight for each row, the name of the column that holds them, a `Sampling` or a `Frequency`.
         missing: "category" makes missing cells one more category, "passive" leaves them out of the
             loss, and "drop" leaves out their rows.
         mesh: A `jax.sharding.Mesh` over whose devices to split the rows. Sharded arrays bring their own.
+
+    Returns:
+        A `Table`, which any method takes in place of the data.
 
     Example:
         >>> jg.burt({"u": ["a", "a", "b"], "v": ["x", "y", "y"]}).matrix
@@ -51,6 +55,9 @@ def burt(
                [0., 1., 0., 1.],
                [1., 0., 1., 0.],
                [1., 1., 0., 2.]])
+
+    References:
+        Burt (1950), The factorial analysis of qualitative data.
     """
     if is_sets(data):
         raise TypeError("burt takes one table of columns. Pass a list of matrices to crossprod, or iter(batches).")
@@ -63,11 +70,14 @@ def crossprod(
     """The cross products of sets of numbers, from one pass over the rows.
 
     Args:
-        sets: A list or dict of matrices or DataFrames (n, k_j), or an iterator of such.
+        sets: A list or dict of arrays, SciPy sparse matrices or DataFrames (n, k_j), or an iterator of such.
         sample_weight: A weight for each row.
         missing: "drop" leaves out the rows that have a NaN. Otherwise that is an error.
         center: Whether to take the products about the means.
         mesh: As in `burt`.
+
+    Returns:
+        A `Table`.
 
     Example:
         >>> jg.crossprod([np.array([1.0, 2, 3]), np.array([2.0, 4, 9])]).matrix

@@ -58,6 +58,7 @@ class CCA(Result):
 
     @property
     def loss(self) -> Array:
+        """ndim minus the sum of the eigenvalues."""
         return (1 - self.eigenvalues).sum(-1)
 
     def _redundancy(self, side: int, loadings: Array) -> Array:

@@ -84,10 +84,11 @@ class KPL(Blocked):
     Attributes:
         ssq: The sum of squares on the diagonals of the off-diagonal blocks.
         share: The share of all association between the sets that those diagonals hold.
-        directions: K, as one array (k_j, width) for each set: uncorrelated quantifications of variance 1.
         exact_spectrum: (R,), the eigenvalues of the MCA or MCCA.
         agreement: (R, R), the correlations of its eigenvectors (rows) with the approximate ones.
-        history: `ssq` after each sweep.
+        history: (iterations,), `ssq` after each sweep.
+        iterations: How many sweeps were made.
+        converged: Whether the last one changed nothing beyond the tolerance.
     """
 
     ssq: Array
@@ -106,6 +107,7 @@ class KPL(Blocked):
 
     @property
     def directions(self) -> tuple[Array, ...]:
+        """K, as one array (k_j, width) for each set: uncorrelated quantifications of variance 1."""
         layout = self._encoder.layout
         return tuple(
             self._directions[..., layout.shown(s)[:, None], np.array(own)[None, :]]

@@ -37,7 +37,12 @@ class OrthogonalGCCA(SetFit):
     """The result of `orthogonal_gcca`. Each set's variates are uncorrelated, with variance 1.
 
     `eigenvalues` are the variances of the mean of the sets' variates, and `loss` is
-    2 * sum(1 - sqrt(eigenvalues)). `history` holds the loss after each iteration.
+    2 * sum(1 - sqrt(eigenvalues)).
+
+    Attributes:
+        history: (iterations,), the loss after each iteration.
+        iterations: How many the best start took.
+        converged: Whether the last one changed nothing beyond the tolerance.
     """
 
     history: Array

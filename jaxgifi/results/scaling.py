@@ -20,7 +20,7 @@ from jaxgifi.tables.scoring import transformed
 
 @pytree
 class Scaled(Described):
-    """Quantified variables and their principal dimensions. C counts the copies of all variables.
+    """The result of `primals`: quantified variables and their principal dimensions. C counts all variables' copies.
 
     Attributes:
         spectrum: (C,), all eigenvalues of the transformed variables.
@@ -150,7 +150,13 @@ class Scaled(Described):
 
 @pytree
 class Scaling(Scaled):
-    """The result of `princals`, `homals` and `overals`. `history` holds the loss plus any penalty."""
+    """The result of `princals`, `homals` and `overals`.
+
+    Attributes:
+        history: (iterations,), the loss plus any penalty after each iteration.
+        iterations: How many the best start took.
+        converged: Whether the last one changed nothing beyond the tolerance.
+    """
 
     history: Array
     iterations: Array
@@ -161,7 +167,12 @@ class Scaling(Scaled):
 
 @pytree
 class Aspect(Scaling):
-    """The result of `aspect` and `lineals`: the criterion's `value` and its `history`, and the variables' PCA."""
+    """The result of `aspect` and `lineals`, with the PCA of the transformed variables.
+
+    Attributes:
+        value: Of the criterion.
+        history: (iterations,), the criterion after each iteration.
+    """
 
     value: Array
 

@@ -3,6 +3,7 @@
 Executables are kept in one bounded cache. Arrays are a function's arguments, and all else keys its compilation.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
@@ -12,6 +13,7 @@ import numpy as np
 
 from jaxgifi.linalg.precision import precise
 from jaxgifi.runtime.placement import host_precision, is_array, on_host, to_host, together
+from jaxgifi.runtime.threads import one_blas_thread
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -86,15 +88,20 @@ def _staged(function: Callable[P, T], worth_moving: Callable[[Any], bool]) -> Ca
     def placed(*arguments: P.args, **keywords: P.kwargs) -> T:
         if not on_host(arguments) or worth_moving(arguments):
             return on_device(*arguments, **keywords)
-        with np.errstate(all="ignore"):  # as in JAX; the caller finds and names a NaN
+        small = 2**12 < _largest(arguments) <= 2**18
+        # As in JAX, a NaN raises nothing here. The caller finds and names it.
+        with np.errstate(all="ignore"), one_blas_thread() if small else contextlib.nullcontext():
             return function(*arguments, **keywords)
 
     return placed
 
 
+def _largest(arguments: Any) -> int:
+    return max((leaf.size for leaf in jax.tree.leaves(arguments) if is_array(leaf)), default=0)
+
+
 def _repays_an_accelerator(arguments: Any) -> bool:
-    large = any(is_array(leaf) and leaf.size > _WORTH_AN_ACCELERATOR for leaf in jax.tree.leaves(arguments))
-    return large and jax.default_backend() != "cpu"
+    return _largest(arguments) > _WORTH_AN_ACCELERATOR and jax.default_backend() != "cpu"
 
 
 def staged(function: Callable[P, T]) -> Callable[P, T]:

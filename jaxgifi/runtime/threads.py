@@ -1,11 +1,12 @@
 """Small executables side by side. One of them keeps only one core busy."""
 
+import contextlib
 import contextvars
 import functools
 import os
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -25,8 +26,18 @@ def _libraries(loaded: int) -> Any:
     return ThreadpoolController()
 
 
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS's own threads gain nothing on small matrices, and go on spinning after a call, which would starve ours."""
+    if _IN_A_THREAD.get():
+        yield
+        return
+    with _ALONE, _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):  # an import may have brought another
+        yield
+
+
 def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """`map` on a few threads, in host precision. BLAS gets one thread meanwhile, since its own would fight them."""
+    """`map` on a few threads, in host precision."""
 
     def call(item: Any) -> T:
         with host_precision():
@@ -36,6 +47,5 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         return list(map(call, items))
     context = contextvars.copy_context()
     context.run(_IN_A_THREAD.set, True)
-    blas = _libraries(len(sys.modules))  # an import may have brought another
-    with _ALONE, blas.limit(limits=1, user_api="blas"), ThreadPoolExecutor(WORKERS) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(WORKERS) as pool:
         return list(pool.map(lambda item: context.copy().run(call, item), items))

@@ -7,9 +7,8 @@ from typing import Annotated, Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxgifi.linalg.arrays import Array, count_up, either, xp
+from jaxgifi.linalg.arrays import Array, count_up, xp
 from jaxgifi.linalg.descent import Limits, Run, descend
 from jaxgifi.linalg.implicit import envelope, root
 from jaxgifi.runtime.size_classes import best_of
@@ -61,8 +60,7 @@ class _Nonlinearity(NamedTuple):
     explained: Annotated[Array, "K K"]  # C D^-1 C
 
     def __call__(self, cones: Cones, z: Array) -> Array:
-        z = either(lambda z: z, lax.optimization_barrier)(z)  # XLA's GPU compiler fails to fuse what made z with these
-        return (z * (self.explained @ z)).sum() - ((z.T @ cones.covariance @ z) ** 2).sum()
+        return xp.trace(z.T @ self.explained @ z) - ((z.T @ cones.covariance @ z) ** 2).sum()
 
 
 class _Aspect(NamedTuple):

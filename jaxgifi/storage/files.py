@@ -71,6 +71,10 @@ def read(file: IO[bytes], name: str) -> Any:
 def save(path: str | os.PathLike[str], fit_or_table: Any) -> None:
     """Save a Table or a result, with its labels and coding. If that fails, an existing file stays whole.
 
+    Args:
+        path: Of the file, which is replaced if it exists.
+        fit_or_table: What to save. It must not be traced.
+
     Example:
         >>> import tempfile
         >>> path = tempfile.mkdtemp() + "/fit.jaxgifi"
@@ -98,6 +102,12 @@ def save(path: str | os.PathLike[str], fit_or_table: Any) -> None:
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Load what `save` wrote, with NumPy arrays. It runs no code from the file.
+
+    Args:
+        path: Of the file.
+
+    Returns:
+        The Table or result.
 
     Example:
         >>> import tempfile

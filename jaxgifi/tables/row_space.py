@@ -52,12 +52,24 @@ def _moving(x: Array, axes: Array, undo: Callable[[], Array]) -> Array:
     return moved @ inverse_root(moved.T @ moved)
 
 
+def _axes_by_gram(x: np.ndarray, errors: Array) -> Array | None:
+    """The same, ten times faster, if every direction is either large or plainly rounding error."""
+    values, vectors = np.linalg.eigh(x @ x.T)
+    axes, large = (vectors.T @ x).T, values > 1e-4 * values[-1]
+    if (np.linalg.norm(axes[:, ~large], axis=0) > 64 * np.median(errors) * len(errors) ** 0.5).any():
+        return None
+    axes *= np.where(large, inverse_sqrt(values), 0)
+    return axes
+
+
 def _axes(x: Array, errors: Array) -> Array:
     """Orthonormal columns (k, n), or zeros, that span the rows of x (n, k). `errors` (k,) bound each column's rounding.
 
     A Gram matrix would square the ratio between the columns' sizes. A QR decomposition with the largest columns first
     gives each of those an axis of its own instead. The rows are mixed first, so that no zero cell can spoil that.
     """
+    if isinstance(x, np.ndarray) and (quick := _axes_by_gram(x, errors)) is not None:
+        return quick
     fixed = stop_gradient(x)
     mix = np.linalg.qr(np.random.default_rng(0).normal(size=(len(x), len(x))))[0].astype(x.dtype)
     order = xp.argsort(-la.norm(fixed, axis=0))
