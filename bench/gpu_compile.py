@@ -3,7 +3,7 @@
 It needs JAX's CUDA plugin, which takes 3 GB, so give it an environment of its own:
 
     python3 -m venv .venv-cuda && .venv-cuda/bin/pip install ".[cuda12]"
-    JAX_PLATFORMS=cpu .venv-cuda/bin/python -m bench.gpu_compile          # or some programs, by a part of their name
+    JAX_PLATFORMS=cpu .venv-cuda/bin/python -m bench.gpu_compile          # or some programs, by how their names begin
 """
 
 import functools
@@ -58,7 +58,7 @@ def main(chosen: list[str]) -> None:
     place = jax.sharding.SingleDeviceSharding(device)
     print("| Program | Temporaries (MiB) | Kernels | Loops | Products of bytes | int16 scatters |")
     for name, function, shapes in (*passes(), *methods()):
-        if chosen and not any(part in name for part in chosen):
+        if chosen and not any(name.startswith(part) for part in chosen):
             continue
         try:
             compiled = (

@@ -17,6 +17,7 @@ from jaxgifi.inference.delta import influence, standard_errors
 from jaxgifi.inference.horseshoe import horseshoe
 from jaxgifi.inference.permutation import permutation_test
 from jaxgifi.inference.validation import cross_validate
+from jaxgifi.methods.aspect import aspect, lineals
 from jaxgifi.methods.ca import ca
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.design import additive_design
@@ -27,7 +28,7 @@ from jaxgifi.methods.mca import famd, mca
 from jaxgifi.methods.mcca import mcca, orthogonal_gcca
 from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.methods.rotation import rotate
-from jaxgifi.methods.scaling import aspect, homals, lineals, morals, overals, primals, princals
+from jaxgifi.methods.scaling import homals, morals, overals, primals, princals
 from jaxgifi.methods.tables import burt, crossprod
 from jaxgifi.storage.files import load, save
 

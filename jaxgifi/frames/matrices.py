@@ -29,7 +29,10 @@ class Matrix(NamedTuple):
 def is_sets(data: Any) -> bool:
     """Whether `data` is a list or dict of matrices, and not a list of rows or a dict of columns."""
     if isinstance(data, Mapping):
-        return any(hasattr(value, "columns") or len(getattr(value, "shape", ())) == 2 for value in data.values())
+        return any(
+            hasattr(value, "columns") or isinstance(value, Mapping) or len(getattr(value, "shape", ())) == 2
+            for value in data.values()
+        )
     if not isinstance(data, list | tuple) or not data or is_records(data):
         return False
     nested = isinstance(data[0], list) and bool(data[0]) and isinstance(data[0][0], list)

@@ -13,7 +13,7 @@ from jaxgifi.frames.table import Table, labelled, unlabelled
 from jaxgifi.frames.variables import Variable
 from jaxgifi.inference.refit import Method, Refit, called, refit
 from jaxgifi.inference.shuffling import shuffler
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.methods.problem import watching
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.display import Printed, Summary, by_dimension
@@ -21,7 +21,9 @@ from jaxgifi.results.interface import (
     needs_rows,
     ridge_of,
     set_coefficients,
+    unrotated,
 )
+from jaxgifi.results.joint import JointCA
 from jaxgifi.results.rotation import strengths
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import quietly
@@ -56,8 +58,17 @@ class PermutationTest(Printed):
         return Summary(f"Permutation test: {len(self.null)} permutations", {"Dimensions": self.to_frame()})
 
 
+def _statistics(fit: Any) -> Array:
+    """A rotation mixes the dimensions.
+
+    In noise, a joint CA's eigenvalues can grow without bound, and its fit cannot.
+    """
+    fit = unrotated(fit)
+    return xp.minimum(fit.eigenvalues, fit.inertia - fit.loss) if isinstance(fit, JointCA) else strengths(fit)
+
+
 def _largest(method: Method, given: Any) -> Array:
-    return strengths(called(method, given)).max(keepdims=True)
+    return _statistics(called(method, given)).max(keepdims=True)
 
 
 def _residual(_: Method, table: Table, model: Model, ridge: Array, weights: Array) -> Array:
@@ -132,10 +143,10 @@ def permutation_test(
     if isinstance(blocks, str) and not is_sets(data):
         blocks = Frame(data).raw(blocks)
     again = _in_row_space(again)
-    fit, shuffled = again.fit, shuffler(again, blocks)
+    fit, shuffled = unrotated(again.fit), shuffler(again, blocks)
     function: Callable[..., Array] = _largest
     shared: tuple[Any, ...] = ()
-    observed = np.asarray(strengths(fit))
+    observed = np.asarray(_statistics(fit))
     if isinstance(fit, CCA) and again.problem is not None and again.tabled:
         function, shared = _residual, (again.problem.model(), ridge_of(fit), set_coefficients(fit))
         observed = np.asarray(residual_criteria(again.problem.moments, *shared))

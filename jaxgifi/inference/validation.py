@@ -11,6 +11,7 @@ from jaxgifi.inference import held_out
 from jaxgifi.inference.folds import folds_of, scores_of_group, shares_of
 from jaxgifi.inference.refit import Method, refit
 from jaxgifi.results.interface import unrotated
+from jaxgifi.results.significance import DOUBTFUL
 from jaxgifi.results.validation import CrossValidation, Given, best_row
 from jaxgifi.runtime.arguments import read_key, whole
 from jaxgifi.runtime.failure import quietly, warn
@@ -114,6 +115,8 @@ def cross_validate(
             )
             own = [settings[i] for i in members]
             scores[members] = scores_of_group(method, again, data, own, folds_of(again, shares), errors)
+    if again.encoder.layout.doubtful and again.frequencies:  # each row would be in every fold
+        warn(DOUBTFUL)
     if (failed := np.isnan(scores).any(1)).any():
         cause = min(errors, default="The response of a fold is constant. Use fewer folds.")
         if failed.all():

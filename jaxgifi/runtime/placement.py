@@ -83,7 +83,12 @@ def host_precision(accelerated: bool = False) -> Iterator[None]:
 
 
 def _no_mesh() -> contextlib.AbstractContextManager[Any]:
-    return contextlib.nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
+    if jax.sharding.get_abstract_mesh().empty:
+        return contextlib.nullcontext()
+    try:
+        return jax.set_mesh(None)
+    except ValueError:  # under a trace, only the abstract one can be set
+        return jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ()))
 
 
 def static_field(**options: Any) -> Any:

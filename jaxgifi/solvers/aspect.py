@@ -51,7 +51,7 @@ class _Maximised(NamedTuple):
     function: Callable[[Array, Array], Array]
 
     def __call__(self, cones: Cones, z: Array) -> Array:
-        return -self.function(z.T @ cones.covariance @ z, xp.any(cones.belongs, axis=0))
+        return -self.function(z.T @ (cones.covariance @ z), xp.any(cones.belongs, axis=0))
 
 
 class _Nonlinearity(NamedTuple):
@@ -60,7 +60,7 @@ class _Nonlinearity(NamedTuple):
     explained: Annotated[Array, "K K"]  # C D^-1 C
 
     def __call__(self, cones: Cones, z: Array) -> Array:
-        return xp.trace(z.T @ self.explained @ z) - ((z.T @ cones.covariance @ z) ** 2).sum()
+        return (z * (self.explained @ z)).sum() - ((z.T @ (cones.covariance @ z)) ** 2).sum()
 
 
 class _Aspect(NamedTuple):

@@ -108,3 +108,10 @@ def test_blocks_keep_what_the_groups_explain():
     assert test(functools.partial(jg.cca, sets=[[0, 1], [2, 3]]), data, blocks="site").p_values[0] == p
     with pytest.raises(ValueError, match="block of its own"):
         test(jg.cca, [x, y], blocks=np.arange(200))
+
+
+def test_permutation_tests_of_joint_and_rotated_fits(monkeypatch):
+    monkeypatch.setattr("jaxgifi.inference.refit._MOST_IN_A_BATCH", 0)
+    test = functools.partial(jg.permutation_test, data=likert(), key=0, permutations=9)
+    close(test(functools.partial(jg.joint_ca, max_iter=300, tol=1e-5)).p_values, [0.1, 0.1])
+    close(test(lambda data: jg.rotate(jg.famd(data))).p_values, [0.1, 1])

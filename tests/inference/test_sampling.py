@@ -44,6 +44,7 @@ def test_bare_weights_that_look_sampled_warn_in_inference_only(tmp_path):
     for call in (
         lambda: jg.standard_errors(jg.mca, data, sample_weight=w),
         lambda: jg.bootstrap(jg.mca, data, key=0, replicates=5, sample_weight=w),
+        lambda: jg.cross_validate(jg.mca, data, key=0, sample_weight=w),
         lambda: jg.load(tmp_path / "fit").v_test,
         lambda: jg.mca(jg.burt(data) + jg.burt(data, sample_weight=w)).v_test,
         jg.cca(x, y, sample_weight=w[:200] / 77).tests,

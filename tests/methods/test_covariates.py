@@ -30,6 +30,7 @@ def test_every_way_of_giving_covariates_agrees_with_r():
         jg.cca(X, Y, partial=Z),
         jg.cca(X.to_numpy(), Y.to_numpy(), partial=Z.to_numpy()),
         jg.cca(X.join(Z), Y, partial=["age", "popul"]),
+        jg.cca(X.join(Z.age), Y.join(Z.popul), partial=["age", "popul"]),
         jg.cca(ANES, partial=["age", "popul"], **named),
         jg.cca(X.join(Y), partial=Z.to_numpy(), **named),
         jg.cca(batches(ANES), partial=["age", "popul"], **named),
@@ -38,7 +39,7 @@ def test_every_way_of_giving_covariates_agrees_with_r():
     for fit in fits:
         close(fit.correlations, WANT["correlations"])
     u = fits[0].transform(X, partial=Z)
-    for other in (fits[2].transform(X.join(Z)), fits[3].transform(ANES), fits[4].transform(X, partial=Z.to_numpy())):
+    for other in (fits[2].transform(X.join(Z)), fits[4].transform(ANES), fits[5].transform(X, partial=Z.to_numpy())):
         close(other, u)
     with pytest.raises(ValueError, match="partial="):
         fits[0].transform(X)
