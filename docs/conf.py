@@ -15,6 +15,7 @@ exclude_patterns = ["jupyter_execute"]
 
 myst_heading_anchors = 3
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 900, True
+nb_output_stderr = "remove"  # progress bars
 default_role = "code"
 autodoc_typehints, autodoc_member_order, add_module_names = "none", "bysource", False
 napoleon_use_param, napoleon_use_ivar, napoleon_use_rtype = False, True, False
