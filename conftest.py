@@ -4,6 +4,7 @@ import os
 from importlib.metadata import version
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers of pytest have a core each
 # The tests spend their time compiling small programs, which need no optimization.
 _QUICK = ["backend_optimization_level=0", "llvm_disable_expensive_passes=true", "cpu_parallel_codegen_split_count=1"]
 _QUICK += ["cpu_use_fusion_emitters=false"] * version("jaxlib").startswith("0.10.")

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from tests.data import ROOT
+from tests.on_a_mesh import CALLS
 
 PRELUDE = """
 import sys, re, jax, numpy as np
@@ -75,9 +76,16 @@ close(jg.sum_over_hosts(jg.crossprod([x[own] for x in THREE])).matrix, jg.crossp
     )
 
 
-@pytest.mark.parametrize("names", [["mca"], pytest.param([], marks=pytest.mark.slow)], ids=["mca", "all"])
+@pytest.mark.parametrize(
+    "names",
+    [["mca"], *(pytest.param(list(CALLS)[part::2], marks=[pytest.mark.slow, pytest.mark.mesh]) for part in (0, 1))],
+    ids=["mca", "half", "rest"],
+)
 @pytest.mark.parametrize("axes", ["explicit", "automatic", "manual"])
 def test_every_method_on_a_mesh(axes, names):
-    command = [sys.executable, "-m", "tests.on_a_mesh", axes, *names]
-    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"JAX_PLATFORMS": "cpu"}, capture_output=True, text=True)
+    command, environment = (
+        [sys.executable, "-m", "tests.on_a_mesh", axes, *names],
+        os.environ | {"JAX_PLATFORMS": "cpu"},
+    )
+    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stderr

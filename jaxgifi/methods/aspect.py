@@ -62,7 +62,7 @@ def aspect(
         An `Aspect`.
 
     Example:
-        >>> jg.aspect(survey, jnp.sum, levels="nominal").value.round(4)
+        >>> jg.aspect(survey, jnp.sum, levels="nominal", starts=1).value.round(4)
         np.float64(12.4814)
 
     References:

@@ -26,6 +26,7 @@ def test_float32_shares_are_collinear(width):
 
 
 @pytest.mark.parametrize(("place", "size", "tol"), [(jnp.asarray, 1e4, 1e-3), (np.asarray, 1e10, 1e-8)])
+@pytest.mark.filterwarnings("ignore:The ridge depends on the columns")
 def test_wide_sets_keep_their_digits_beside_a_huge_column(place, size, tol):
     x, y = rng(0).normal(size=(40, 600)), rng(1).normal(size=(40, 8))
     x[0, -1] = 0

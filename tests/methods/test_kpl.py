@@ -19,7 +19,15 @@ def reached(fit, want, sets):
             *(np.concatenate(sorted(blocks, key=lambda own: own[0])) for blocks in (fit.blocks, want["blocks"])), 1e-5
         )
         if "block_of_eigenvector" in want:
-            assert fit.block_of_eigenvector.tolist() == want["block_of_eigenvector"]
+            firsts = [
+                blocks[b][0]
+                for blocks, own in (
+                    (fit.blocks, fit.block_of_eigenvector),
+                    (want["blocks"], want["block_of_eigenvector"]),
+                )
+                for b in own
+            ]
+            close(*np.split(np.array(firsts), 2), 1e-5)  # R's blocks come in another order
 
 
 def test_three_sets():
