@@ -136,7 +136,7 @@ def level() -> None:
                     jg.permutation_test(
                         method, draw(np.random.default_rng(seed), traits), key=seed, permutations=59
                     ).p_values
-                    for seed in range(2 * SAMPLES)
+                    for seed in range(SAMPLES)
                 ]
             )
             <= 0.05

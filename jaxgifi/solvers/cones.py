@@ -78,7 +78,8 @@ class Cones(NamedTuple):
             rest = q - column * unit**2 * self.total(image * q)
             return xp.where(number == s, column * unit, xp.where(number > s, rest, q))
 
-        return count_up(self.allowed.any(0).sum(dtype=np.int32), settle, q)
+        used = self.allowed.any(0)  # a loop up to their number would have no reverse derivative
+        return count_up(q.shape[1], lambda s, q: when(xp.take(used, s), lambda: settle(s, q), lambda: q), q)
 
     def standardized(self, q: Array) -> Array:
         """Q with mean 0 and variance 1 over the rows, and 0 for a free category that is empty."""

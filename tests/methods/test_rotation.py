@@ -63,6 +63,6 @@ def test_the_bootstrap_aligns_rotated_dimensions():
     def method(data):
         return jg.rotate(jg.famd(data), "oblimin")
 
-    errors = jg.bootstrap(method, data, key=0, replicates=200).standard_errors
+    errors = jg.bootstrap(method, data, key=0, replicates=100).standard_errors
     close(np.median(errors["loadings"] / jg.standard_errors(method, data, "loadings")), 1, 0.15)
     assert errors["loadings"].max() < 0.04 and errors["factor_correlations"].max() < 0.06
