@@ -1,6 +1,7 @@
 """Settings for all tests, and the names that examples in docstrings use."""
 
 import os
+import sys
 from importlib.metadata import version
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -22,3 +23,10 @@ import jaxgifi as jg
 def _example_names(doctest_namespace):
     survey = jg.datasets.anes96()[["TVnews", "selfLR", "ClinLR", "DoleLR", "PID", "educ"]]
     doctest_namespace.update(jg=jg, jax=jax, jnp=jnp, np=np, survey=survey)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

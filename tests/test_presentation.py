@@ -23,7 +23,6 @@ def _figures_leave_no_trace():
     pyplot.figure()
     before = dict(matplotlib.rcParams)
     yield
-    pyplot.close("all")
     assert dict(matplotlib.rcParams) == before
 
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 from jaxgifi.frames.variables import as_names
+from jaxgifi.results.base import Result
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.rotation import strengths
 from jaxgifi.runtime.arguments import whole
@@ -64,6 +65,11 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 6)) -> Axes:
 def needs(fit: Any, name: str, plot: str) -> None:
     if not hasattr(fit, name):
         raise TypeError(f"plot.{plot} needs a result with {name}, which {type(fit).__name__} does not have.")
+
+
+def needs_a_fit(fit: Any, plot: str) -> None:
+    if not isinstance(fit, Result):
+        raise TypeError(f"plot.{plot} needs a result with dimensions, which {type(fit).__name__} does not have.")
 
 
 def chosen(variables: Any, names: Sequence[Hashable]) -> Sequence[Hashable]:

@@ -21,6 +21,7 @@ from jaxgifi.plot.canvas import (
     legend,
     literal,
     needs,
+    needs_a_fit,
     remark,
     style,
 )
@@ -49,7 +50,7 @@ def scree(fit: Any, *, corrected: str | None = None, ax: Axes | None = None) -> 
     Example:
         >>> ax = jg.plot.scree(jg.mca(survey), corrected="greenacre")
     """
-    needs(fit, "names", "scree")
+    needs_a_fit(fit, "scree")
     kept = np.asarray(() if isinstance(fit, Blocked) else strengths(fit))
     values, name = np.asarray(getattr(fit, "spectrum", kept)), "Criterion" if isinstance(fit, RGCCA) else "Eigenvalue"
     if corrected:
@@ -115,7 +116,7 @@ def contributions(fit: Any, dim: int = 0, *, top: int = 20, by: str | None = Non
     Example:
         >>> ax = jg.plot.contributions(jg.mca(survey), top=12)
     """
-    needs(fit, "names", "contributions")
+    needs_a_fit(fit, "contributions")
     parts = _parts(fit, by)
     check_dim(fit, dim)
     shares = np.abs(parts.values[:, dim])
