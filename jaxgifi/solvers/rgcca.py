@@ -108,8 +108,9 @@ class _Ascent:
                 lambda x, _: self.sweep(fixed, x)[0], lambda x: -self.criterion(fixed, x).sum(), start, limits
             )
 
-        rounds = 20 if any(basis is not None and math.prod(basis.shape) > 2**20 for basis in sets.bases) else 200
-        points = climb(starts, Limits(xp.maximum(limits.tol, 1e-4), rounds, rounds))[0]
+        costly = any(basis is not None and math.prod(basis.shape) > 2**20 for basis in sets.bases)
+        rough, rounds = (1e-2, 20) if costly else (1e-4, 200)
+        points = climb(starts, Limits(xp.maximum(limits.tol, rough), rounds, rounds))[0]
         values = self.criterion(fixed, points)
         point, run = climb(
             xp.take(points, xp.argmax(values >= values.max() * (1 - 1e-6), keepdims=True), axis=1), limits

@@ -40,6 +40,10 @@ def means(rows: Rows, layout: Layout, dtype: np.dtype) -> Array:
     blocks = [x for j, x in zip(layout.dense, rows.numbers) if layout.bases[j].kind == "numeric"]
     origins = []
     for x in _runs(blocks):
+        if layout.matrices:  # which have no gaps
+            anchor = xp.take(x, xp.argmax(weights, axis=0), axis=0)
+            origins.append(anchor[0] + weights[:, 0] @ (x - anchor) / xp.where(weights.sum() > 0, weights.sum(), 1))
+            continue
         own, x = xp.where(xp.isnan(x), 0, weights), xp.where(xp.isnan(x), 0, x)
         anchor = xp.take_along_axis(x, xp.argmax(own, axis=0)[None], axis=0)
         origins.append(anchor[0] + (own * (x - anchor)).sum(0) / xp.where(own.sum(0) > 0, own.sum(0), 1))
