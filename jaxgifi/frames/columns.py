@@ -199,7 +199,7 @@ def _from_pandas(name: Hashable, series: Any) -> Column:
 
 def _from_arrow(name: Hashable, values: Any) -> Column:
     """Text or dictionary codes. Only each chunk's dictionary is made into Python's strings."""
-    from pyarrow import array, types
+    from pyarrow import types
 
     coded = types.is_dictionary(values.type)
     chunks = getattr(values, "chunks", [values])
@@ -210,12 +210,14 @@ def _from_arrow(name: Hashable, values: Any) -> Column:
         labels = list(in_order(labels, None))
     places = {label: place for place, label in enumerate(labels)}
     lookups = [[places[label] for label in dictionary] for dictionary in dictionaries]
-    small = narrow(len(places))
-    parts = [
-        array(np.array(lookup, small)).take(chunk.indices).fill_null(-1).to_numpy()
-        for chunk, lookup in zip(chunks, lookups)
-    ]
-    codes = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    codes: np.ndarray = np.empty(len(values), narrow(len(places)))
+    start = 0
+    for chunk, lookup in zip(chunks, lookups):
+        own, indices = codes[start : start + len(chunk)], chunk.indices
+        own[:] = (indices.cast("int32").fill_null(-1) if indices.null_count else indices).to_numpy()
+        if lookup != list(range(len(lookup))):
+            own[:] = looked_up(np.array([*lookup, -1], codes.dtype), own)
+        start += len(chunk)
     return Column(name, codes, list(places), ordered=coded and values.type.ordered, categorical=coded)
 
 
