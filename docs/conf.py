@@ -19,6 +19,7 @@ nb_output_stderr = "remove"  # progress bars
 default_role = "code"
 autodoc_typehints, autodoc_member_order, add_module_names = "none", "bysource", False
 napoleon_use_param, napoleon_use_ivar, napoleon_use_rtype = False, True, False
+napoleon_attr_annotations = False
 
 # The notebooks are the tutorials, and Sphinx reads only what lies under this folder.
 _HERE = Path(__file__).parent
