@@ -8,29 +8,29 @@ from types import ModuleType
 
 from jaxgifi import criteria, datasets, simulate
 from jaxgifi.distributed import sum_over_hosts
-from jaxgifi.frames.levels import Nominal, Numeric, Ordinal, Spline
-from jaxgifi.frames.sampling import Frequency, Sampling
-from jaxgifi.frames.survey_files import read_survey
-from jaxgifi.frames.table import Table
+from jaxgifi.encoding.levels import Nominal, Numeric, Ordinal, Spline
+from jaxgifi.encoding.sampling import Frequency, Sampling
 from jaxgifi.inference.bootstrap import bootstrap
 from jaxgifi.inference.delta import influence, standard_errors
 from jaxgifi.inference.horseshoe import horseshoe
 from jaxgifi.inference.permutation import permutation_test
 from jaxgifi.inference.validation import cross_validate
+from jaxgifi.inputs.survey_files import read_survey
 from jaxgifi.methods.aspect import aspect, lineals
 from jaxgifi.methods.ca import ca
 from jaxgifi.methods.cca import cca
-from jaxgifi.methods.design import additive_design
 from jaxgifi.methods.joint import joint_ca
 from jaxgifi.methods.kpl import kpl, pairwise
 from jaxgifi.methods.losses import eckart_young_loss, mcca_loss, meet_loss
 from jaxgifi.methods.mca import famd, mca
 from jaxgifi.methods.mcca import mcca, orthogonal_gcca
+from jaxgifi.methods.posing.design import additive_design
 from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.methods.rotation import rotate
 from jaxgifi.methods.scaling import homals, morals, overals, primals, princals
 from jaxgifi.methods.tables import burt, crossprod
 from jaxgifi.storage.files import load, save
+from jaxgifi.table.table import Table
 
 __version__ = "0.1.0"
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.runtime.arguments import whole
-from jaxgifi.solvers.aspect import Criterion
+from jaxgifi.solvers.optimal.aspect import Criterion
 
 __all__ = ["correlation_sum", "eigenvalue_sum", "negative_log_determinant", "squared_multiple_correlation"]
 

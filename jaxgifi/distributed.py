@@ -4,8 +4,8 @@ import io
 
 import numpy as np
 
-from jaxgifi.frames.table import Table
 from jaxgifi.storage.files import read, write
+from jaxgifi.table.table import Table
 
 
 def sum_over_hosts(table: Table | None) -> Table:

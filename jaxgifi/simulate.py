@@ -9,9 +9,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import ndtr
 
-from jaxgifi.frames.published import checked_covariance, checked_total
-from jaxgifi.frames.reading import coded_variable
-from jaxgifi.frames.table import Table
+from jaxgifi.crossproducts.layout import Layout
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import consecutive, padded
 from jaxgifi.linalg.spectral import inverse_root
@@ -20,7 +18,9 @@ from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import float_type, on_host, together
 from jaxgifi.runtime.replication import keys_of, replicate
 from jaxgifi.runtime.staging import compiled
-from jaxgifi.tables.layout import Layout
+from jaxgifi.table.published import checked_covariance, checked_total
+from jaxgifi.table.reading import coded_variable
+from jaxgifi.table.table import Table
 
 __all__ = ["discrete_normal", "population_table", "study"]
 

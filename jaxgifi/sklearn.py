@@ -22,10 +22,10 @@ except ImportError as error:
         "jaxgifi.sklearn needs scikit-learn. Install the extra jaxgifi[sklearn], or run: pip install scikit-learn"
     ) from error
 
-from jaxgifi.frames.columns import is_pandas
-from jaxgifi.frames.frame import Frame
-from jaxgifi.frames.learning import levels_by_name
-from jaxgifi.frames.levels import Levels
+from jaxgifi.encoding.learning import levels_by_name
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.inputs.frame import Frame
+from jaxgifi.inputs.kinds import is_pandas
 from jaxgifi.methods.ca import ca
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.mca import famd, mca

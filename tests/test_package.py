@@ -12,7 +12,18 @@ import pytest
 import jaxgifi as jg
 from tests.data import ROOT
 
-LAYERS = ["linalg", "runtime", "tables", "solvers", "frames", "results", "methods"]
+LAYERS = [
+    "linalg",
+    "runtime",
+    "crossproducts",
+    "solvers",
+    "inputs",
+    "encoding",
+    "checks",
+    "table",
+    "results",
+    "methods",
+]
 
 
 def imports():
@@ -28,7 +39,7 @@ def imports():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_imports_only_from_those_above_it(layer):
-    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - ({"solvers"} if layer in ("frames", "results") else set())
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - (set() if layer in ("solvers", "methods") else {"solvers"})
     for name, used in imports().items():
         assert name.split(".")[1] != layer or {m.split(".")[1] for m in used} <= allowed, name
 
@@ -39,13 +50,13 @@ def test_no_imports_run_in_a_circle():
 
 
 def test_solvers_know_no_host_and_no_missing_value_mode():
-    for path in (ROOT / "jaxgifi/solvers").glob("*.py"):
+    for path in (ROOT / "jaxgifi/solvers").rglob("*.py"):
         assert not re.search(r"on_host|traced\(|known\(|passive|[lL]ayout", path.read_text()), path
 
 
 def test_only_results_read_their_private_fields():
     for path in (ROOT / "jaxgifi").rglob("*.py"):
-        assert path.parent.name == "results" or not re.search(r"(fit|result_|own)\._[a-z]", path.read_text()), path
+        assert "results" in path.parts or not re.search(r"(fit|result_|own)\._[a-z]", path.read_text()), path
 
 
 def test_import_is_light_and_a_missing_extra_says_what_to_install():

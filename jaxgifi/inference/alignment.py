@@ -4,6 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxgifi.crossproducts.kernels.chunks import all_columns
+from jaxgifi.crossproducts.kernels.host_counting import category_sums
+from jaxgifi.crossproducts.rows import slots
+from jaxgifi.crossproducts.scoring import apply, scores
 from jaxgifi.inference.refit import CountsRefit, Refit
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.spectral import polar
@@ -11,10 +15,6 @@ from jaxgifi.results.interface import encoder_of, score_coefficients, sets_of, t
 from jaxgifi.results.regression import Morals
 from jaxgifi.results.scaling import Scaled
 from jaxgifi.runtime.placement import to_host
-from jaxgifi.tables.host_counting import category_sums
-from jaxgifi.tables.kernels import all_columns
-from jaxgifi.tables.rows import slots
-from jaxgifi.tables.scoring import apply, scores
 
 Replicates = dict[str, np.ndarray]
 

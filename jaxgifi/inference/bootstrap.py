@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.new_rows import Encoder
+from jaxgifi.encoding.new_rows import Encoder
 from jaxgifi.inference import alignment, intervals
 from jaxgifi.inference.refit import Method, Refit, called, refit
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.spectral import polar
 from jaxgifi.results.cca import CCA
-from jaxgifi.results.display import Printed, Summary, by_dimension
 from jaxgifi.results.interface import encoder_of, has_free_signs, score_coefficients, statistics, unrotated
+from jaxgifi.results.reporting.display import Printed, Summary, by_dimension
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.results.rotation import Rotated, strengths
 from jaxgifi.results.scaling import Scaled

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgifi.frames.sampling import Design
+from jaxgifi.encoding.sampling import Design
 from jaxgifi.inference.refit import Method, Refit, called, refit
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.results.interface import array_of, statistics, tables_of

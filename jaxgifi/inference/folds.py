@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgifi.frames.sampling import Frequency, Sampling, design_columns, read_design, weighting_of
-from jaxgifi.frames.table import Table, unlabelled
+from jaxgifi.crossproducts.merging import pooled, shifted
+from jaxgifi.crossproducts.moments import moments
+from jaxgifi.encoding.sampling import Frequency, Sampling, design_columns, read_design, weighting_of
 from jaxgifi.inference import held_out
 from jaxgifi.inference.refit import CountsRefit, Method, Refit, called
 from jaxgifi.methods.cca import cca
@@ -15,8 +16,7 @@ from jaxgifi.runtime.placement import on_host
 from jaxgifi.runtime.replication import generators
 from jaxgifi.runtime.threads import in_threads
 from jaxgifi.solvers.cca import ridge_path
-from jaxgifi.tables.merging import pooled, shifted
-from jaxgifi.tables.moments import moments
+from jaxgifi.table.table import Table, unlabelled
 
 
 def shares_of(again: Refit, folds: int, key: Any) -> np.ndarray:

@@ -4,10 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgifi.frames.new_rows import new_rows
+from jaxgifi.crossproducts.merging import shifted
+from jaxgifi.crossproducts.rows import observed_share
+from jaxgifi.crossproducts.scoring import apply, scores
+from jaxgifi.crossproducts.table import CrossProducts
+from jaxgifi.encoding.new_rows import new_rows
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.precision import inverse
-from jaxgifi.methods.problem import model_of
+from jaxgifi.methods.posing.problem import model_of
 from jaxgifi.results.base import Result
 from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
@@ -18,10 +22,6 @@ from jaxgifi.results.regression import Morals
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.runtime.placement import to_host
 from jaxgifi.solvers.mcca import as_correlations, centred
-from jaxgifi.tables.merging import shifted
-from jaxgifi.tables.rows import observed_share
-from jaxgifi.tables.scoring import apply, scores
-from jaxgifi.tables.table import CrossProducts
 
 
 class Variates(NamedTuple):

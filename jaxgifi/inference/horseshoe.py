@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.counts import new_counts
-from jaxgifi.frames.frame import Frame
-from jaxgifi.frames.sampling import design_columns, parts_of
-from jaxgifi.frames.suspects import check_alignment
-from jaxgifi.frames.weights import read_weights
+from jaxgifi.encoding.sampling import design_columns, parts_of
+from jaxgifi.encoding.weights import read_weights
+from jaxgifi.inputs.frame import Frame, check_alignment
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.whitening import whiten_whole
@@ -19,6 +17,7 @@ from jaxgifi.results.interface import encoder_of, unrotated
 from jaxgifi.results.kpl import KPL
 from jaxgifi.runtime.placement import is_array
 from jaxgifi.runtime.staging import staged_rows
+from jaxgifi.table.counts import new_counts
 
 
 def _powers(count: int, rows: int) -> list[tuple[int, ...]]:

@@ -7,16 +7,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxgifi.frames.frame import Frame
-from jaxgifi.frames.matrices import is_sets
-from jaxgifi.frames.table import Table, labelled, unlabelled
-from jaxgifi.frames.variables import Variable
+from jaxgifi.crossproducts.adjusting import adjusted
+from jaxgifi.crossproducts.moments import moments
+from jaxgifi.encoding.variables import Variable
 from jaxgifi.inference.refit import Method, Refit, called, refit
 from jaxgifi.inference.shuffling import shuffler
+from jaxgifi.inputs.frame import Frame
+from jaxgifi.inputs.kinds import is_sets
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.methods.problem import watching
+from jaxgifi.methods.posing.problem import watching
 from jaxgifi.results.cca import CCA
-from jaxgifi.results.display import Printed, Summary, by_dimension
 from jaxgifi.results.interface import (
     needs_rows,
     ridge_of,
@@ -24,6 +24,7 @@ from jaxgifi.results.interface import (
     unrotated,
 )
 from jaxgifi.results.joint import JointCA
+from jaxgifi.results.reporting.display import Printed, Summary, by_dimension
 from jaxgifi.results.rotation import strengths
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import quietly
@@ -31,8 +32,7 @@ from jaxgifi.runtime.placement import pytree
 from jaxgifi.runtime.replication import generators, replicate
 from jaxgifi.solvers.cca import residual_criteria
 from jaxgifi.solvers.model import Model
-from jaxgifi.tables.adjusting import adjusted
-from jaxgifi.tables.moments import moments
+from jaxgifi.table.table import Table, labelled, unlabelled
 
 
 @pytree

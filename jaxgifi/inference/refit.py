@@ -8,29 +8,28 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxgifi.frames.counts import Counts
-from jaxgifi.frames.engines import is_stream
-from jaxgifi.frames.frame import Frame
-from jaxgifi.frames.matrices import is_sets
-from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.reading import Coded, reread
-from jaxgifi.frames.sampling import Design, Frequency, Sampling, read_design, weighting_of
-from jaxgifi.frames.table import Table, labelled
-from jaxgifi.frames.tabulating import table_of
+from jaxgifi.crossproducts.reweighted import reweighted
+from jaxgifi.crossproducts.rows import Rows
+from jaxgifi.encoding.new_rows import Encoder
+from jaxgifi.encoding.sampling import Design, Frequency, Sampling, read_design, weighting_of
+from jaxgifi.inputs.frame import Frame
+from jaxgifi.inputs.kinds import is_sets, is_stream
 from jaxgifi.linalg.arrays import added, xp
 from jaxgifi.methods.mca import MATRIX_FREE_FROM
-from jaxgifi.methods.problem import Problem, watching, wider_than_long
+from jaxgifi.methods.posing.problem import Problem, watching, wider_than_long
 from jaxgifi.results.base import Result
 from jaxgifi.results.ca import CA
 from jaxgifi.results.interface import encoder_of, needs_rows
-from jaxgifi.results.significance import DOUBTFUL
+from jaxgifi.results.reporting.significance import DOUBTFUL
 from jaxgifi.runtime.failure import quietly, warn
 from jaxgifi.runtime.placement import host_precision, on_host, to_host
 from jaxgifi.runtime.staging import compiled
 from jaxgifi.runtime.threads import in_threads
 from jaxgifi.runtime.user_functions import Keyed
-from jaxgifi.tables.reweighted import reweighted
-from jaxgifi.tables.rows import Rows
+from jaxgifi.table.counts import Counts
+from jaxgifi.table.reading import Coded, reread
+from jaxgifi.table.table import Table, labelled
+from jaxgifi.table.tabulating import table_of
 
 Method = Callable[..., Any]
 

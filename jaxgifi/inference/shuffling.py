@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.counts import Counts
-from jaxgifi.frames.sampling import group_codes
-from jaxgifi.frames.table import Table
+from jaxgifi.crossproducts.kernels.chunks import all_columns
+from jaxgifi.crossproducts.rows import Rows
+from jaxgifi.encoding.sampling import group_codes
 from jaxgifi.inference.refit import CountsRefit, Refit
 from jaxgifi.linalg.arrays import xp
 from jaxgifi.linalg.blocks import owners
@@ -15,8 +15,8 @@ from jaxgifi.linalg.precision import inverse_sqrt
 from jaxgifi.linalg.spectral import polar
 from jaxgifi.results.interface import sets_of
 from jaxgifi.runtime.placement import to_host
-from jaxgifi.tables.kernels import all_columns
-from jaxgifi.tables.rows import Rows
+from jaxgifi.table.counts import Counts
+from jaxgifi.table.table import Table
 
 
 def order_within(blocks: np.ndarray, rng: np.random.Generator) -> np.ndarray:

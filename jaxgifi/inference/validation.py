@@ -11,7 +11,7 @@ from jaxgifi.inference import held_out
 from jaxgifi.inference.folds import folds_of, scores_of_group, shares_of
 from jaxgifi.inference.refit import Method, refit
 from jaxgifi.results.interface import unrotated
-from jaxgifi.results.significance import DOUBTFUL
+from jaxgifi.results.reporting.significance import DOUBTFUL
 from jaxgifi.results.validation import CrossValidation, Given, best_row
 from jaxgifi.runtime.arguments import read_key, whole
 from jaxgifi.runtime.failure import quietly, warn

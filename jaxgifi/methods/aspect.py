@@ -6,16 +6,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.options import Options
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.arrays import Array
-from jaxgifi.methods import diagnostics
 from jaxgifi.methods.optimal import Settings, scaled_fields, scaling_model
-from jaxgifi.methods.problem import Problem, load, pose
+from jaxgifi.methods.posing.problem import Problem, load, pose
+from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.scaling import Aspect
 from jaxgifi.runtime.user_functions import freeze
-from jaxgifi.solvers import aspect as aspects
-from jaxgifi.solvers.aspect import Criterion, UsersCriterion
+from jaxgifi.solvers.optimal import aspect as aspects
+from jaxgifi.solvers.optimal.aspect import Criterion, UsersCriterion
 
 
 def _read_criterion(criterion: Any, problem: Problem) -> Criterion | UsersCriterion:

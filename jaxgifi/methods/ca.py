@@ -4,16 +4,16 @@ import dataclasses
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from jaxgifi.frames.counts import Counts, read_counts
-from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.table import Table
+from jaxgifi.crossproducts.layout import MAX_WIDTH, Basis, Layout
+from jaxgifi.encoding.new_rows import Encoder
 from jaxgifi.linalg.arrays import xp
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import check_ndim
-from jaxgifi.methods.problem import report_posed
+from jaxgifi.methods.posing.arguments import check_ndim
+from jaxgifi.methods.posing.problem import report_posed
+from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.ca import CA
 from jaxgifi.solvers import ca as solver
-from jaxgifi.tables.layout import MAX_WIDTH, Basis, Layout
+from jaxgifi.table.counts import Counts, read_counts
+from jaxgifi.table.table import Table
 
 
 def ca(

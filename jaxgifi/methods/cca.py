@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.frame import is_records
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.options import Options
-from jaxgifi.frames.table import Table
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.options import Options
+from jaxgifi.inputs.kinds import is_records
 from jaxgifi.linalg.arrays import xp
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import Sets, check_ndim, read_ridge
-from jaxgifi.methods.collinearity import check_collinearity
-from jaxgifi.methods.problem import load, pose
+from jaxgifi.methods.posing.arguments import Sets, check_ndim, read_ridge
+from jaxgifi.methods.posing.problem import load, pose
+from jaxgifi.methods.review import diagnostics
+from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.methods.shrinkage import if_units_matter
 from jaxgifi.results.cca import CCA
 from jaxgifi.runtime.placement import on_host, together
 from jaxgifi.solvers import cca as solver
+from jaxgifi.table.table import Table
 
 
 def cca(

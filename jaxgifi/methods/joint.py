@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.options import Options
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.precision import inverse_sqrt
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import check_ndim, read_limits
-from jaxgifi.methods.problem import load, pose
+from jaxgifi.methods.posing.arguments import check_ndim, read_limits
+from jaxgifi.methods.posing.problem import load, pose
+from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.joint import JointCA
 from jaxgifi.runtime.failure import listed
 from jaxgifi.solvers import joint as solver

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.options import Options
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import Sets, read_limits
-from jaxgifi.methods.problem import load, pose
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.options import Options
+from jaxgifi.methods.posing.arguments import Sets, read_limits
+from jaxgifi.methods.posing.problem import load, pose
+from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.kpl import KPL, Pairwise
 from jaxgifi.solvers import kpl as solver
 from jaxgifi.solvers import pairwise as pairs

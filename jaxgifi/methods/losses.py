@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.matrices import as_coded, check_finite, read_matrices
-from jaxgifi.frames.options import Options
-from jaxgifi.frames.sampling import parts_of
-from jaxgifi.frames.suspects import check_alignment
-from jaxgifi.frames.weights import read_weights
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.matrices import as_coded, check_finite, read_matrices
+from jaxgifi.encoding.options import Options
+from jaxgifi.encoding.sampling import parts_of
+from jaxgifi.encoding.weights import read_weights
+from jaxgifi.inputs.frame import check_alignment
 from jaxgifi.linalg.arrays import Array, as_dense, xp
 from jaxgifi.linalg.precision import precise
-from jaxgifi.methods.arguments import Sets, check_ndim, read_ridge
-from jaxgifi.methods.problem import load, pose
+from jaxgifi.methods.posing.arguments import Sets, check_ndim, read_ridge
+from jaxgifi.methods.posing.problem import load, pose
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.placement import on_host, together
 from jaxgifi.runtime.staging import staged_rows

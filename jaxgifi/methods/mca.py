@@ -6,20 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.options import Options
-from jaxgifi.frames.reading import Coded
-from jaxgifi.frames.suspects import check_columns
+from jaxgifi.checks.suspects import check_columns
+from jaxgifi.crossproducts.layout import MAX_CATEGORIES, Layout, check_width
+from jaxgifi.crossproducts.merging import shifted
+from jaxgifi.crossproducts.moments import moments
+from jaxgifi.crossproducts.passes import squared_weights
+from jaxgifi.crossproducts.products import ImplicitTable
+from jaxgifi.crossproducts.rows import Rows
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.new_rows import Encoder
+from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.precision import inverse
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import Sets, check_ndim
-from jaxgifi.methods.collinearity import check_collinearity
-from jaxgifi.methods.design import joint_design
-from jaxgifi.methods.exclusion import excluding
-from jaxgifi.methods.problem import Problem, load, model_of, pose, variable_sets
+from jaxgifi.methods.posing.arguments import Sets, check_ndim
+from jaxgifi.methods.posing.design import joint_design
+from jaxgifi.methods.posing.exclusion import excluding
+from jaxgifi.methods.posing.problem import Problem, load, model_of, pose, variable_sets
+from jaxgifi.methods.review import diagnostics
+from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.results.mca import FAMD, MCA
 from jaxgifi.runtime.failure import known, listed, only_if, warn
 from jaxgifi.runtime.placement import float_type, on_host, together
@@ -27,12 +32,7 @@ from jaxgifi.runtime.staging import compiled
 from jaxgifi.solvers import matrix_free
 from jaxgifi.solvers import mca as solvers
 from jaxgifi.solvers.model import Model
-from jaxgifi.tables.layout import MAX_CATEGORIES, Layout, check_width
-from jaxgifi.tables.merging import shifted
-from jaxgifi.tables.moments import moments
-from jaxgifi.tables.passes import squared_weights
-from jaxgifi.tables.products import ImplicitTable
-from jaxgifi.tables.rows import Rows
+from jaxgifi.table.reading import Coded
 
 MATRIX_FREE_FROM = 4096
 """With more categories than this, plain MCA of rows finds only the dimensions asked for, with no table."""

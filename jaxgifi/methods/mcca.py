@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.options import Options
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.arrays import xp
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import Sets, check_ndim, read_limits, read_ridge
-from jaxgifi.methods.collinearity import check_collinearity
-from jaxgifi.methods.problem import Problem, load, pose
+from jaxgifi.methods.posing.arguments import Sets, check_ndim, read_limits, read_ridge
+from jaxgifi.methods.posing.problem import Problem, load, pose
+from jaxgifi.methods.review import diagnostics
+from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.methods.shrinkage import if_own_variance, if_units_matter
 from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
 from jaxgifi.runtime.arguments import read_key, whole

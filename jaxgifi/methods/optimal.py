@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import check_ndim, read_limits
-from jaxgifi.methods.collinearity import check_collinearity
-from jaxgifi.methods.problem import Problem
+from jaxgifi.methods.posing.arguments import check_ndim, read_limits
+from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.review import diagnostics
+from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.runtime.arguments import read_key, whole
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.user_functions import freeze, freeze_optimizer
-from jaxgifi.solvers import scaling as engine
-from jaxgifi.solvers.cones import copy_numbers, copy_variables
-from jaxgifi.solvers.gradient import Search
 from jaxgifi.solvers.model import Model
-from jaxgifi.solvers.transformed import Transformed
+from jaxgifi.solvers.optimal import scaling as engine
+from jaxgifi.solvers.optimal.cones import copy_numbers, copy_variables
+from jaxgifi.solvers.optimal.gradient import Search
+from jaxgifi.solvers.optimal.transformed import Transformed
 
 Penalty = Callable[[tuple[Array, ...]], Array] | None
 

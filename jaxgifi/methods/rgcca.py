@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.columns import is_pandas
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.options import Options
-from jaxgifi.frames.variables import columns_of
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.options import Options
+from jaxgifi.encoding.variables import columns_of
+from jaxgifi.inputs.kinds import is_pandas
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import Sets, check_ndim, read_limits, read_ridge
-from jaxgifi.methods.collinearity import check_collinearity
-from jaxgifi.methods.problem import Problem, load, pose
+from jaxgifi.methods.posing.arguments import Sets, check_ndim, read_limits, read_ridge
+from jaxgifi.methods.posing.problem import Problem, load, pose
+from jaxgifi.methods.review import diagnostics
+from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.methods.shrinkage import estimated_ridge, if_units_matter
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.runtime.arguments import whole

@@ -3,8 +3,8 @@
 from typing import Any
 
 from jaxgifi.linalg.arrays import xp
-from jaxgifi.methods import diagnostics
-from jaxgifi.methods.arguments import read_limits
+from jaxgifi.methods.posing.arguments import read_limits
+from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.base import Result
 from jaxgifi.results.interface import array_of, encoder_of, sets_of
 from jaxgifi.results.rotation import Rotated, loading_names

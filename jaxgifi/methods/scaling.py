@@ -4,16 +4,16 @@ import dataclasses
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.options import Options
-from jaxgifi.methods.arguments import Sets
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.options import Options
 from jaxgifi.methods.optimal import Penalty, Settings, scaled, scaled_fields, scaling_model
-from jaxgifi.methods.problem import load, pose
+from jaxgifi.methods.posing.arguments import Sets
+from jaxgifi.methods.posing.problem import load, pose
 from jaxgifi.results.regression import Morals
 from jaxgifi.results.scaling import Scaled, Scaling
 from jaxgifi.runtime.failure import listed
-from jaxgifi.solvers import scaling as engine
-from jaxgifi.solvers.transformed import regression
+from jaxgifi.solvers.optimal import scaling as engine
+from jaxgifi.solvers.optimal.transformed import regression
 
 
 def primals(

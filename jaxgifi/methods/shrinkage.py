@@ -4,18 +4,18 @@ import dataclasses
 
 import numpy as np
 
+from jaxgifi.crossproducts.fourth_moments import shrinkage
+from jaxgifi.crossproducts.moments import Moments
+from jaxgifi.crossproducts.scoring import Centring
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import block_diagonal, block_sums, owners, take
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh
-from jaxgifi.methods.collinearity import column_names
-from jaxgifi.methods.problem import Problem
+from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.review.collinearity import column_names
 from jaxgifi.runtime.failure import check, warn
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.whitened import set_whitener
-from jaxgifi.tables.fourth_moments import shrinkage
-from jaxgifi.tables.moments import Moments
-from jaxgifi.tables.scoring import Centring
 
 
 def _common(own: Moments, model: Model, y: np.ndarray) -> float:

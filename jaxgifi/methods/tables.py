@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.engines import is_stream
-from jaxgifi.frames.findings import Findings
-from jaxgifi.frames.levels import Levels
-from jaxgifi.frames.matrices import is_sets
-from jaxgifi.frames.options import Options
-from jaxgifi.frames.streaming import make_table
-from jaxgifi.frames.table import Table
+from jaxgifi.checks.findings import Findings
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.encoding.options import Options
+from jaxgifi.inputs.kinds import is_sets, is_stream
+from jaxgifi.table.streaming import make_table
+from jaxgifi.table.table import Table
 
 
 def _table(data: Any, options: Options, mesh: Any) -> Table:

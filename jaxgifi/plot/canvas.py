@@ -10,7 +10,7 @@ from matplotlib import patches, pyplot
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
-from jaxgifi.frames.variables import as_names
+from jaxgifi.inputs.labels import as_names
 from jaxgifi.results.base import Result
 from jaxgifi.results.cca import CCA
 from jaxgifi.results.rotation import strengths

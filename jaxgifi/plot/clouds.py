@@ -8,12 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
-from jaxgifi.frames.columns import Column, is_pandas, read_column
-from jaxgifi.frames.frame import Frame
-from jaxgifi.frames.learning import numbers_of
-from jaxgifi.frames.matrices import is_sets, named_sets
-from jaxgifi.frames.suspects import check_alignment
-from jaxgifi.frames.variables import in_order, missing_label
+from jaxgifi.inputs.columns import Column, read_column
+from jaxgifi.inputs.frame import Frame, check_alignment, named_sets
+from jaxgifi.inputs.kinds import is_pandas, is_sets
+from jaxgifi.inputs.labels import in_order, missing_label
+from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.plot.canvas import (
     COLOURS,
     GREY,

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from jaxgifi.crossproducts import splines
 from jaxgifi.plot.arrows import Variables, loadings_of
 from jaxgifi.plot.canvas import (
     COLOURS,
@@ -34,7 +35,6 @@ from jaxgifi.results.mca import MCA
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.results.rotation import strengths
 from jaxgifi.runtime.arguments import whole
-from jaxgifi.tables import splines
 
 
 def scree(fit: Any, *, corrected: str | None = None, ax: Axes | None = None) -> Axes:

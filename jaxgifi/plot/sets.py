@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from jaxgifi.frames.new_rows import score
+from jaxgifi.crossproducts.scoring import scores
+from jaxgifi.encoding.new_rows import score
 from jaxgifi.plot.arrows import loadings_of, set_names
 from jaxgifi.plot.canvas import INK, axes, legend, literal, needs, remark, strongest, style
 from jaxgifi.results.cca import CCA
@@ -15,7 +16,6 @@ from jaxgifi.results.interface import encoder_of, sets_of
 from jaxgifi.results.mcca import SetFit
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.solvers.mcca import as_correlations
-from jaxgifi.tables.scoring import scores
 
 
 def cross_correlations(

@@ -7,21 +7,29 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
-from jaxgifi.frames.frame import Frame
-from jaxgifi.frames.new_rows import Encoder, as_rows, new_rows, score
-from jaxgifi.frames.sampling import design_columns
-from jaxgifi.frames.variables import columns_of
-from jaxgifi.frames.weights import read_weights
+from jaxgifi.crossproducts.rows import observed_share
+from jaxgifi.crossproducts.scoring import scores
+from jaxgifi.encoding.new_rows import Encoder, as_rows, new_rows, score
+from jaxgifi.encoding.sampling import design_columns
+from jaxgifi.encoding.variables import columns_of
+from jaxgifi.encoding.weights import read_weights
+from jaxgifi.inputs.frame import Frame
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, owners, places, take
-from jaxgifi.results import significance
-from jaxgifi.results.display import Printed, Summary, as_frame, by_dimension, category_labels, dimensions, like
-from jaxgifi.results.variables import variables_frame
+from jaxgifi.results.reporting import significance
+from jaxgifi.results.reporting.display import (
+    Printed,
+    Summary,
+    as_frame,
+    by_dimension,
+    category_labels,
+    dimensions,
+    like,
+)
+from jaxgifi.results.reporting.variables import variables_frame
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import listed, warn
 from jaxgifi.runtime.placement import pytree, static_field, together, traced
-from jaxgifi.tables.rows import observed_share
-from jaxgifi.tables.scoring import scores
 
 
 def safe_ratio(top: Array, bottom: Array) -> Array:

@@ -4,14 +4,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.counts import new_counts
-from jaxgifi.frames.new_rows import as_rows
+from jaxgifi.encoding.new_rows import as_rows
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import inverse, inverse_sqrt, precise
 from jaxgifi.results.base import Result, safe_ratio
-from jaxgifi.results.display import as_frame, category_labels, dimensions, like
+from jaxgifi.results.reporting.display import as_frame, category_labels, dimensions, like
 from jaxgifi.runtime.failure import require_concrete
 from jaxgifi.runtime.placement import pytree, together
+from jaxgifi.table.counts import new_counts
 
 _ARRAYS = ("coordinates", "standard_coordinates", "contributions", "cos2")
 

@@ -5,17 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.covariates import find_covariates
-from jaxgifi.frames.matrices import is_sets
-from jaxgifi.frames.new_rows import as_rows, score
-from jaxgifi.frames.variables import columns_of
+from jaxgifi.crossproducts.scoring import scores
+from jaxgifi.encoding.covariates import find_covariates
+from jaxgifi.encoding.new_rows import as_rows, score
+from jaxgifi.encoding.variables import columns_of
+from jaxgifi.inputs.kinds import is_sets
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.precision import precise
-from jaxgifi.results import significance
 from jaxgifi.results.base import Result
-from jaxgifi.results.display import category_labels, dimensions, like
+from jaxgifi.results.reporting import significance
+from jaxgifi.results.reporting.display import category_labels, dimensions, like
 from jaxgifi.runtime.placement import pytree, together, traced
-from jaxgifi.tables.scoring import scores
 
 
 @pytree

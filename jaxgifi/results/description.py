@@ -9,8 +9,8 @@ from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import places
 from jaxgifi.linalg.precision import inverse_sqrt, precise
 from jaxgifi.results.base import Spectral, safe_ratio
-from jaxgifi.results.display import as_frame, category_labels, dimensions, like
-from jaxgifi.results.inversion import as_data
+from jaxgifi.results.reporting.display import as_frame, category_labels, dimensions, like
+from jaxgifi.results.reporting.inversion import as_data
 from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import pytree, together
 

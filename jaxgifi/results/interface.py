@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.variables import Variable
+from jaxgifi.crossproducts.layout import Basis
+from jaxgifi.encoding.new_rows import Encoder
+from jaxgifi.encoding.variables import Variable
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.results.base import Fit, Result
 from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
-from jaxgifi.results.display import category_labels
 from jaxgifi.results.kpl import Blocked
+from jaxgifi.results.reporting.display import category_labels
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.results.rotation import Rotated
 from jaxgifi.results.scaling import Scaled
-from jaxgifi.tables.layout import Basis
 
 
 class Shown(NamedTuple):

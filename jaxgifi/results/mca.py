@@ -5,16 +5,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.new_rows import score
+from jaxgifi.crossproducts.scoring import squared_distances
+from jaxgifi.encoding.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import places, take
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
-from jaxgifi.results.inversion import spline_centres
+from jaxgifi.results.reporting.inversion import spline_centres
 from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import pytree, static_field
-from jaxgifi.tables.scoring import squared_distances
 
 
 @pytree

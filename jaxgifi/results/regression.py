@@ -4,15 +4,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.columns import is_pandas
-from jaxgifi.frames.new_rows import as_rows, score
+from jaxgifi.crossproducts.scoring import scores
+from jaxgifi.encoding.new_rows import as_rows, score
+from jaxgifi.inputs.kinds import is_pandas
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import places
-from jaxgifi.results.display import as_frame
-from jaxgifi.results.inversion import inverse_spline
+from jaxgifi.results.reporting.display import as_frame
+from jaxgifi.results.reporting.inversion import inverse_spline
 from jaxgifi.results.scaling import Scaling
 from jaxgifi.runtime.placement import on_host, pytree, together
-from jaxgifi.tables.scoring import scores
 
 
 def _probabilities(fitted: Array, values: Array, mass: Array, r2: Array) -> Array:

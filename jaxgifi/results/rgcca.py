@@ -4,13 +4,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.new_rows import score
+from jaxgifi.crossproducts.scoring import scores
+from jaxgifi.encoding.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.results.base import Result
-from jaxgifi.results.display import as_frame, dimensions, like
+from jaxgifi.results.reporting.display import as_frame, dimensions, like
 from jaxgifi.runtime.placement import pytree, static_field
-from jaxgifi.tables.scoring import scores
 
 
 @pytree

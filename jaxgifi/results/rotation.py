@@ -7,7 +7,7 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.precision import precise
 from jaxgifi.results.base import Result
-from jaxgifi.results.display import by_dimension, dimensions, like
+from jaxgifi.results.reporting.display import by_dimension, dimensions, like
 from jaxgifi.runtime.placement import pytree, static_field, together
 
 

@@ -6,16 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.frames.new_rows import score
+from jaxgifi.crossproducts import splines
+from jaxgifi.crossproducts.scoring import transformed
+from jaxgifi.encoding.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import take
 from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
-from jaxgifi.results.display import as_frame, category_labels, like
-from jaxgifi.results.inversion import inverse_spline, nearest
+from jaxgifi.results.reporting.display import as_frame, category_labels, like
+from jaxgifi.results.reporting.inversion import inverse_spline, nearest
 from jaxgifi.runtime.placement import pytree, static_field
-from jaxgifi.tables import splines
-from jaxgifi.tables.scoring import transformed
 
 
 @pytree

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.results.display import Printed, Summary
+from jaxgifi.results.reporting.display import Printed, Summary
 from jaxgifi.runtime.placement import pytree, static_field
 
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Moments
+from jaxgifi.crossproducts.row_space import RowSpace, lifted_covariances, lifted_weights
 from jaxgifi.linalg.arrays import Array, la, xp
 from jaxgifi.linalg.blocks import places, take
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
@@ -11,8 +13,6 @@ from jaxgifi.linalg.spectral import eigh, inverse_root, signs, svd
 from jaxgifi.solvers.mcca import upward
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import first_columns, ranks_of, set_whitener, shrunk
-from jaxgifi.tables.moments import Moments
-from jaxgifi.tables.row_space import RowSpace, lifted_covariances, lifted_weights
 
 
 class Solution(NamedTuple):

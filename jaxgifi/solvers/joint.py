@@ -4,6 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.linalg.arrays import Array, count_up, la, xp
 from jaxgifi.linalg.blocks import block_diagonal
 from jaxgifi.linalg.descent import Limits, Run, descend
@@ -14,7 +15,6 @@ from jaxgifi.runtime.size_classes import best_of
 from jaxgifi.solvers.mca import whitener_for
 from jaxgifi.solvers.mcca import active_precision
 from jaxgifi.solvers.model import Model, solver
-from jaxgifi.tables.moments import Moments
 
 
 class Solution(NamedTuple):

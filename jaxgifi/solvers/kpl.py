@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.linalg.arrays import Array, count_up, stop_gradient, xp
 from jaxgifi.linalg.blocks import block_diagonal, consecutive, directions, map_blocks, padded
 from jaxgifi.linalg.descent import Limits, Run, descend
@@ -18,7 +19,6 @@ from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.size_classes import best_of
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import block_eigh, by_set, flat, whitened
-from jaxgifi.tables.moments import Moments
 
 
 class Solution(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.sparse.linalg import cg
 
+from jaxgifi.crossproducts.moments import Margins
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import block_sums
 from jaxgifi.linalg.krylov import top_eigenvectors
@@ -16,7 +17,6 @@ from jaxgifi.runtime.failure import only_if
 from jaxgifi.solvers.mca import Solution, centroids
 from jaxgifi.solvers.mcca import as_correlations, centred, standard_axes
 from jaxgifi.solvers.model import Model
-from jaxgifi.tables.moments import Margins
 
 MAX_ITER = 2000
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Margins, Moments
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, block_diagonal, block_sums, places, take
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
@@ -14,7 +15,6 @@ from jaxgifi.linalg.whitening import live, whiten
 from jaxgifi.solvers.mcca import Axes, active_precision, centred, eigenproblem, induced_correlations, times
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import set_whitener
-from jaxgifi.tables.moments import Margins, Moments
 
 
 class Solution(NamedTuple):

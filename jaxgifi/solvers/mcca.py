@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Margins, Moments
+from jaxgifi.crossproducts.row_space import RowSpace, lifted_covariances, lifted_weights
 from jaxgifi.linalg.arrays import Array, stop_gradient, xp
 from jaxgifi.linalg.blocks import block_sums, owners
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
@@ -12,8 +14,6 @@ from jaxgifi.linalg.spectral import eigh, inverse_root, signs
 from jaxgifi.linalg.whitening import live
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import set_whitener
-from jaxgifi.tables.moments import Margins, Moments
-from jaxgifi.tables.row_space import RowSpace, lifted_covariances, lifted_weights
 
 
 class Axes(NamedTuple):

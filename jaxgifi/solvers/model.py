@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.linalg.blocks import Blocks, consecutive
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged
-from jaxgifi.tables.moments import Moments
 
 T = TypeVar("T")
 

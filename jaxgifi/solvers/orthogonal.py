@@ -4,6 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.linalg.arrays import Array, count_up, xp
 from jaxgifi.linalg.blocks import directions
 from jaxgifi.linalg.descent import Limits, Run, descend
@@ -14,7 +15,6 @@ from jaxgifi.runtime.size_classes import best_of, normal
 from jaxgifi.solvers.mcca import Axes, induced_correlations, upward
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import Whitened, whitened
-from jaxgifi.tables.moments import Moments
 
 
 class Solution(NamedTuple):

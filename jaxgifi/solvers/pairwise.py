@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import consecutive, padded, scattered, take
 from jaxgifi.linalg.spectral import svd
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import block_eigh, whitened
-from jaxgifi.tables.moments import Moments
 
 
 class Solution(NamedTuple):

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Moments
+from jaxgifi.crossproducts.row_space import RowSpace
 from jaxgifi.linalg.arrays import Array, stop_gradient, xp
 from jaxgifi.linalg.blocks import block_diagonal, block_sums, consecutive, map_blocks, places, take
 from jaxgifi.linalg.descent import Limits, Run, descend
@@ -16,8 +18,6 @@ from jaxgifi.linalg.spectral import eigh, signs
 from jaxgifi.linalg.thresholding import sparse_direction
 from jaxgifi.linalg.whitening import whiten
 from jaxgifi.solvers.model import Model, solver
-from jaxgifi.tables.moments import Moments
-from jaxgifi.tables.row_space import RowSpace
 
 
 class Solution(NamedTuple):

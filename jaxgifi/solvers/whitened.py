@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.linalg.arrays import Array, Flag, xp
 from jaxgifi.linalg.blocks import block_sums, consecutive, directions, owners, padded, scattered, take
 from jaxgifi.linalg.precision import inverse
@@ -11,7 +12,6 @@ from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import live, whiten
 from jaxgifi.runtime.staging import staged
 from jaxgifi.solvers.model import Model
-from jaxgifi.tables.moments import Moments
 
 
 def shrunk(own: Moments, model: Model, ridge: Array | None) -> tuple[Array, Array]:

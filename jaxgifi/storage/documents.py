@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.frames.levels import Level
-from jaxgifi.frames.new_rows import Encoder
-from jaxgifi.frames.table import Table
-from jaxgifi.frames.variables import Variable
+from jaxgifi.crossproducts.layout import Basis, Layout
+from jaxgifi.encoding.levels import Level
+from jaxgifi.encoding.new_rows import Encoder
+from jaxgifi.encoding.variables import Variable
 from jaxgifi.inference.bootstrap import Bootstrap
 from jaxgifi.inference.permutation import PermutationTest
 from jaxgifi.results.base import Fit, Result
@@ -30,7 +30,7 @@ from jaxgifi.results.scaling import Aspect, Scaled, Scaling
 from jaxgifi.results.validation import CrossValidation, Given
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import is_array
-from jaxgifi.tables.layout import Basis, Layout
+from jaxgifi.table.table import Table
 
 KINDS: dict[str, Any] = {
     "table": Table,

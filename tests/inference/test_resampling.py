@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxgifi as jg
+from jaxgifi.crossproducts import reweighted
 from jaxgifi.inference.refit import one_by_one, refit
-from jaxgifi.tables import reweighted
 from tests.data import ANES, BLANKED, SURVEY, close, likert, two_sets, warned
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg, stats
 
 import jaxgifi as jg
-from jaxgifi.methods import problem
+from jaxgifi.methods.posing import problem
 from tests.data import EXPECTED, HX, HY, SURVEY, THREE, H, close, close_up_to_sign, naive_spectrum
 
 

@@ -9,7 +9,7 @@ from scipy import optimize
 
 import jaxgifi as jg
 from jaxgifi.linalg.thresholding import sparse_direction
-from jaxgifi.methods import problem
+from jaxgifi.methods.posing import problem
 from tests.data import ANES, MORE, THREE, cancor, close, close_up_to_sign, peer
 
 SETS = [ANES[names] for names in MORE["rgcca"]["sets"]]

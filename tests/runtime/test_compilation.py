@@ -9,8 +9,8 @@ import optax
 import pytest
 
 import jaxgifi as jg
+from jaxgifi.crossproducts import passes
 from jaxgifi.runtime import size_classes, staging
-from jaxgifi.tables import passes
 from tests.data import ANES, BLANKED, CODES, SIZES, SURVEY, THREE, close
 
 SETS = [["TVnews", "educ"], ["selfLR", "PID"], ["ClinLR", "DoleLR"]]

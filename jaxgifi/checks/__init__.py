@@ -1,0 +1,1 @@
+"""Heuristics about the input, with one warning for each cause."""

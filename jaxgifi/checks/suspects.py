@@ -1,0 +1,113 @@
+"""Columns that would give a plausible wrong answer as they were read."""
+
+import itertools
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from jaxgifi.checks.findings import Findings
+from jaxgifi.encoding.variables import Coding, Variable
+from jaxgifi.inputs.labels import as_number
+from jaxgifi.inputs.misreading import is_unnamed, misreading
+
+_NO_VALUE = {"na", "n/a", "#n/a", "nan", "<na>", "null", "#null!", "#value!", "#div/0!", "#ref!"}
+_NO_ANSWER = re.compile(
+    r"(\W|\d)*(i )?(do(n\W?t| not) know|dk|refus(ed|al)|no (answer|response|opinion)"
+    r"|not (applicable|answered|asked|stated|sure)"
+    r"|n/?a|inap|(can\W?t|cannot) (say|choose)|prefer not|decline[ds]?|missing|skipped|does not apply)\b",
+    re.IGNORECASE,
+)
+_IDENTIFIER = re.compile(
+    r"(.*[\W_])?(id|index|row|(case|resp|respondent|subject|participant|patient)[\W_]?(id|no|nr)?)", re.I
+)
+
+MOST_NOMINAL = 12
+"""Whole numbers with more distinct values than this are seldom categories."""
+
+UNNAMED = "A column has no name: {}. Drop it if it is a saved index, or read the file with index_col=0."
+IDENTIFIER = "A column looks like an identifier, with another value in every row: {}. Drop it, or make it the index."
+
+
+def _spelling(label: Hashable) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(label)).split()).casefold().rstrip(".")
+
+
+def _check_labels(variable: Variable, findings: Findings) -> None:
+    """Note text that was probably meant to be something else."""
+    name, labels = variable.name, [label for label in variable.labels if label is not None]
+    texts = [label for label in labels if isinstance(label, str)]
+    spellings = Counter(map(_spelling, labels))
+    totals = [label for label in texts if label.casefold() in ("total", "grand total")]
+    empty = [label for label in texts if label.strip().casefold() in _NO_VALUE and variable.missing is None]
+    problems: dict[str, Sequence[Hashable]] = {
+        "differ only in case, spaces, accents or type, and stay apart. Unify them if they mean the same": [
+            label for label in labels if spellings[_spelling(label)] > 1
+        ],
+        "look like a row of totals. Remove it": totals * (variable.order is None),
+        "look like missing cells, but count as categories. If they are, name them in Nominal(missing=[...])": empty,
+    }
+    if variable.order is None and variable.level is None and not totals + empty and (found := misreading(labels)):
+        problems[found[1]] = found[0]
+    for problem, shown in problems.items():
+        if shown:
+            findings.add(f"In column {{}}, these labels {problem}.", name, shown)
+
+
+def _has_header(coding: Coding, counts: Sequence[np.ndarray]) -> bool:
+    """Whether most columns hold their own name, all equally seldom."""
+    found = [
+        own[v.labels.index(v.name)] for v, own in zip(coding, counts) if isinstance(v.name, str) and v.name in v.labels
+    ]
+    rare = bool(found) and np.ptp(found) == 0 and found[0] <= max(1, counts[0].sum() / 20)
+    return rare and len(found) >= max(2, len(coding) / 2)
+
+
+def check_columns(coding: Coding, counts: Sequence[np.ndarray] | None, findings: Findings) -> None:
+    """Note what is odd in the names and labels. `counts` are those of each variable's categories, if known."""
+    if counts is not None and _has_header(coding, counts):
+        findings.add(
+            "The header is among the rows: column {} and others hold their own name. Remove that row.", coding[0].name
+        )
+        return
+    for variable in coding:
+        if is_unnamed(variable.name):
+            findings.add(UNNAMED, variable.name)
+        elif variable.source == "labels":
+            _check_labels(variable, findings)
+
+
+def check_order(variable: Variable, findings: Findings) -> None:
+    """Note an order that puts "don't know" at one end, or that replaces numbers by their ranks."""
+    if variable.order is None or variable.level in (None, "nominal"):
+        return
+    ranked = variable.level != "ordinal"
+    order = [
+        label for label in (variable.order if ranked else variable.labels) if label not in (variable.unordered or ())
+    ]
+    vague = [isinstance(label, str) and bool(_NO_ANSWER.match(label)) for label in order]
+    ends = np.logical_and.accumulate(vague) | np.logical_and.accumulate(vague[::-1])[::-1]
+    if ends.any() and variable.unordered is None and (variable.missing is None or not ranked):
+        findings.add(
+            "An answer that is off the scale counts as its highest or lowest point, in {}. Free it of the order with "
+            "Ordinal(unordered=[...]), or make it a missing cell with the level's missing=[...].",
+            variable.name,
+            itertools.compress(order, ends),
+        )
+    numbers = {place: number for place, label in enumerate(order) if (number := as_number(label)) is not None}
+    steps = np.diff(list(numbers.values())) / np.diff(list(numbers))
+    if ranked and len(numbers) > 2 and not np.allclose(steps, steps[0]):
+        findings.add(
+            "Numbers with labels among them are replaced by their ranks 0, 1, 2, ..., in {}. Put the numbers back in "
+            "place of those labels: read_survey keeps them, as does read_stata(convert_categoricals=False).",
+            variable.name,
+            [label for place, label in enumerate(order) if place not in numbers],
+        )
+
+
+def is_identifier(name: Hashable, values: np.ndarray) -> bool:
+    """Whether numbers (n,) are whole, all different, and named like an identifier."""
+    named = isinstance(name, str) and bool(_IDENTIFIER.fullmatch(name) or re.search(r"[a-z](Id|ID)$", name))
+    return named and len(values) > 4 and not (values % 1).any() and len(np.unique(values)) == len(values)

@@ -1,0 +1,1 @@
+"""The cross products of one chunk of rows, by the kernel that suits its shape and backend."""

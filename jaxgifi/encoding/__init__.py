@@ -1,0 +1,1 @@
+"""Columns become codes: levels, weights, covariates, training rows and new rows."""

@@ -1,0 +1,49 @@
+"""The keywords that say how to read data."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from jaxgifi.encoding.learning import Default
+from jaxgifi.encoding.levels import Levels
+from jaxgifi.inputs.labels import as_names
+from jaxgifi.runtime.failure import listed
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """How to read data. `columns` are the active ones, if not all; `center` is for matrices.
+
+    A row that lacks the `response` is left out. The `covariates` are among the `supplementary` columns.
+    """
+
+    levels: Levels = None
+    sizes: Any = None
+    sample_weight: Any = None
+    missing: Any = "category"
+    default: Default = "categories"
+    columns: Sequence[Hashable] | None = None
+    supplementary: Sequence[Hashable] = ()
+    center: bool = True
+    response: tuple[Hashable, ...] = ()
+    covariates: tuple[Hashable, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.missing not in ("category", "passive", "drop"):
+            raise ValueError(f"missing must be 'category', 'passive' or 'drop', not {self.missing!r}.")
+        object.__setattr__(self, "supplementary", as_names(self.supplementary))
+        object.__setattr__(self, "center", bool(self.center))
+
+    def choose(self, names: Sequence[Hashable]) -> list[Hashable]:
+        """The columns to use, in the data's order."""
+        extra = "partial" if self.covariates else "supplementary"
+        for what, asked in (("The analysis", self.columns or ()), (extra, self.supplementary)):
+            if unknown := [name for name in asked if name not in names]:
+                raise ValueError(f"{what} names {listed(unknown)}, but the columns are {listed(names, 12)}.")
+        if both := set(self.columns or ()) & set(self.supplementary):
+            raise ValueError(
+                f"Column {listed(both)} cannot be both active and {'a covariate' if self.covariates else extra}."
+            )
+        if all(name in self.supplementary for name in names):
+            raise ValueError("Every column is supplementary, which leaves nothing to analyse.")
+        return [name for name in names if self.columns is None or name in self.columns or name in self.supplementary]

@@ -1,0 +1,51 @@
+"""What is known of each variable: its labels and its level. They never reach a compiled function."""
+
+import dataclasses
+from collections.abc import Hashable
+from typing import Literal
+
+
+@dataclasses.dataclass(frozen=True)
+class Variable:
+    """What was learned about one column of the data, or one matrix.
+
+    Attributes:
+        name: Of the column or set.
+        labels: Of its categories in order, or of a matrix's columns.
+        source: "numbers", "labels" (text and categoricals), "codes", "matrix", or "frame" for a
+            matrix whose columns are found by name.
+        level: What it may become. None is for categories that leave the choice to the method.
+        order: Every label that was declared, from lowest to highest, if it has a declared order.
+        copies: Of a nominal variable, if declared.
+        missing: The values that were declared to be missing cells, or None if nothing was declared.
+        unordered: The labels that were declared to be free of its order, or None.
+        weightless: The labels that only rows of weight 0 had. New rows score them as missing.
+        dummies: For a set of columns, the categories of each that is coded by indicators, as pairs (name, labels).
+        gaps: How many of its cells were missing, if that could be counted.
+    """
+
+    name: Hashable
+    labels: tuple[Hashable, ...]
+    source: Literal["numbers", "labels", "codes", "matrix", "frame"]
+    level: Literal["nominal", "ordinal", "numeric", "spline", "monotone"] | None = None
+    order: tuple[Hashable, ...] | None = None
+    copies: int | None = None
+    missing: tuple[Hashable, ...] | None = None
+    unordered: tuple[Hashable, ...] | None = None
+    weightless: tuple[Hashable, ...] = ()
+    dummies: tuple[tuple[Hashable, tuple[Hashable, ...]], ...] = ()
+    gaps: int | None = dataclasses.field(default=None, compare=False)
+
+    @property
+    def graded(self) -> bool:
+        """Whether it is ordinal numbers in their own order, so that a number between two has a meaning."""
+        return (self.level, self.source, self.order) == ("ordinal", "numbers", None) and not self.unordered
+
+
+Coding = tuple[Variable, ...]
+
+
+def columns_of(variable: Variable) -> tuple[Hashable, ...]:
+    """The columns of the data that make a set. One that is categories has several of the set's labels."""
+    owner: dict[Hashable, Hashable] = {f"{name}={label}": name for name, labels in variable.dummies for label in labels}
+    return tuple(dict.fromkeys(owner.get(label, label) for label in variable.labels))

@@ -1,0 +1,252 @@
+"""One column, from any library, as plain numbers or as codes into labels."""
+
+import datetime
+import decimal
+import itertools
+import numbers
+import sys
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, cast
+
+import jax
+import narwhals as nw
+import numpy as np
+
+from jaxgifi.inputs.kinds import is_pandas
+from jaxgifi.inputs.labels import as_number, in_order
+from jaxgifi.linalg.arrays import Array, is_float, xp
+from jaxgifi.runtime.placement import on_host, traced
+
+
+def plain(label: Any, column: Hashable) -> Hashable:
+    """A label as a str, int, float or bool, or None if it means missing."""
+    if isinstance(label, str):
+        return str(label) if label.strip() else None
+    if isinstance(label, datetime.date | datetime.time | datetime.timedelta | np.datetime64 | np.timedelta64):
+        raise TypeError(f"Column {column!r} holds dates or times, such as {label}. Turn them into numbers or text.")
+    if isinstance(label, list | tuple | set | dict | np.ndarray):
+        raise TypeError(f"Column {column!r} holds {label!r} in a cell. Give each cell one value.")
+    if isinstance(label, bool | np.bool_):
+        return bool(label)
+    if isinstance(label, numbers.Integral):
+        return int(label)
+    if isinstance(label, numbers.Real | decimal.Decimal):
+        value = float(label)
+        return None if value != value else int(value) if value.is_integer() else value
+    return None if label is None else label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+
+
+def narrow(count: int) -> type:
+    """The smallest signed integer type that holds `count`."""
+    return np.int8 if count < 2**7 else np.int16 if count < 2**15 else np.int32
+
+
+def looked_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """`table[codes]`, where -1 picks the last. Bytes have a routine of their own, which is five times faster."""
+    if table.dtype != np.int8 or codes.dtype != np.int8 or len(codes) < 2**12:
+        return table.take(codes)
+    every = np.pad(table[:255], (0, 256 - len(table[:255])), constant_values=table[-1])
+    return np.frombuffer(codes.tobytes().translate(every.tobytes()), np.int8)
+
+
+def rounding_of(dtypes: Iterable[Any]) -> tuple[float, ...]:
+    """The rounding unit of each dtype, with 0 for float64 and whole numbers, and nothing if all are 0."""
+    units = tuple(float(np.finfo(d).eps) if d in (np.float16, np.float32) else 0.0 for d in dtypes)
+    return units if any(units) else ()
+
+
+class Column:
+    """One column: plain numbers, or codes into labels with -1 for missing.
+
+    `ordered` says that the labels are in a declared order, and `categorical` that the dtype calls
+    them categories even if they are numbers.
+    """
+
+    def __init__(
+        self,
+        name: Hashable,
+        values: Array,
+        labels: Sequence[Any] | None = None,
+        *,
+        ordered: bool = False,
+        categorical: bool = False,
+    ) -> None:
+        self.name, self.values, self.ordered, self.categorical = name, values, ordered, categorical
+        self.labels = None if labels is None else [plain(label, name) for label in labels]
+
+    @cached_property
+    def factors(self) -> tuple[np.ndarray, list[Hashable]]:
+        """Codes, and the labels that they point to. A label need not occur, and None is missing."""
+        if self.labels is not None:
+            return np.asarray(self.values), self.labels
+        if traced(self.values):
+            raise TypeError(
+                f"The categories of column {self.name!r} cannot be found under a trace. Pass codes 0..k-1 "
+                "with sizes=, or give the column a Numeric or Spline level."
+            )
+        values = np.asarray(self.values)
+        if values.dtype.kind in "iu" and int(values.max()) - (low := int(values.min())) < 127:
+            codes = (values - values.dtype.type(low)).astype(np.int8)
+            return codes, list(range(low, low + int(codes.max()) + 1))
+        import pandas as pd
+
+        codes, found = pd.factorize(values.astype(np.float32) if values.dtype == np.float16 else values)
+        return codes.astype(narrow(len(found))), [plain(label, self.name) for label in found.tolist()]
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether it holds numbers that no dtype calls categories."""
+        if self.labels is None:
+            return True
+        return not self.categorical and all(label is None or type(label) in (int, float) for label in self.labels)
+
+    @cached_property
+    def gaps(self) -> Array | None:
+        """Which cells (n,) are missing; None if it is known that none is."""
+        if self.labels is None:
+            found = xp.isnan(self.values) if is_float(self.values) else None
+        elif None in self.labels:
+            found = np.array([label is None for label in self.labels] + [True])[self.values]
+        else:
+            found = self.values < 0 if traced(self.values) or self.values.min() < 0 else None
+        return found if found is not None and (traced(found) or found.any()) else None
+
+    @property
+    def may_have_gaps(self) -> bool:
+        """Whether it has missing cells, or is JAX floats, whose NaN a trace would hide."""
+        floats = isinstance(self.values, jax.Array) and is_float(self.values)
+        return floats or self.gaps is not None
+
+    def without(self, values: Sequence[Hashable]) -> "Column":
+        """The column with `values` as missing cells. A number matches the text that spells it too."""
+        numbers = [number for number in map(as_number, values) if number is not None]
+        if self.labels is not None:
+            labels = [None if label in values or as_number(label) in numbers else label for label in self.labels]
+            if not self.categorical and labels != self.labels and all(as_number(v) is not None for v in labels if v):
+                labels = [as_number(label) for label in labels]  # the codes were all that made it text
+            return Column(self.name, self.values, labels, ordered=self.ordered, categorical=self.categorical)
+        found = xp.isin(self.values, np.array(numbers, self.values.dtype if is_float(self.values) else None))
+        if not numbers or (on_host(found) and not found.any()):
+            return self
+        return Column(self.name, xp.where(found, np.nan, self.values))
+
+    @property
+    def rounding(self) -> tuple[float, ...]:
+        """The rounding unit of its dtype, if it is floats on the host that are narrower than we compute."""
+        return rounding_of([self.values.dtype]) if isinstance(self.values, np.ndarray) else ()
+
+    def seen(self, keep: Array | None) -> list[Hashable]:
+        """The labels that occur in the rows to keep."""
+        codes, labels = self.factors
+        codes = codes if keep is None or traced(keep) else codes[np.asarray(keep)]
+        for part in (codes[:4096], codes):  # the first rows usually show every category
+            if (counts := np.bincount(part.astype(np.intp) + 1, minlength=len(labels) + 1)[1:]).all():
+                break
+        return [label for label, count in zip(labels, counts) if count and label is not None]
+
+
+def unmasked(numbers: Any) -> Any:
+    """A masked array as floats with NaN under its mask, and anything else as it is."""
+    return np.ma.filled(numbers.astype(np.float64), np.nan) if np.ma.isMaskedArray(numbers) else numbers
+
+
+def _from_array(name: Hashable, values: Any) -> Column:
+    if not isinstance(values, np.ndarray | jax.Array):
+        if isinstance(values, str) or not hasattr(values, "__len__"):
+            raise TypeError(f"Column {name!r} is {values!r}, which is not a sequence of cells.")
+        values = np.fromiter(values, object, len(values)) if not traced(values) else jax.numpy.asarray(values)
+    if values.ndim != 1:
+        raise ValueError(f"Column {name!r} has shape {values.shape}. Give each cell one value.")
+    if np.ma.isMaskedArray(values):
+        values = np.array(values.tolist(), object)  # masked cells become None
+    if values.dtype.kind == "b":
+        return (
+            Column(name, values.astype(np.int8))
+            if traced(values)
+            else Column(name, np.asarray(values, np.int8), [False, True])
+        )
+    if values.dtype.kind in "iuf" or (isinstance(values, jax.Array) and values.dtype.kind != "c"):
+        return Column(name, values)
+    return _factorized(name, values)
+
+
+def _factorized(name: Hashable, values: Any) -> Column:
+    import pandas as pd
+
+    if values.dtype.kind in "mMc" or isinstance(values.dtype, pd.PeriodDtype):
+        raise TypeError(
+            f"Column {name!r} holds dates, times or complex numbers ({values.dtype}). Make them real numbers or text."
+        )
+    try:
+        codes, found = pd.factorize(values)
+    except (TypeError, NotImplementedError) as error:
+        raise TypeError(f"Column {name!r} holds lists or other collections. Give each cell one value.") from error
+    return Column(name, codes.astype(narrow(len(found))), found.tolist())
+
+
+def _from_pandas(name: Hashable, series: Any) -> Column:
+    if series.dtype.name == "category":
+        array = series.array
+        return Column(name, array.codes, array.categories.tolist(), ordered=bool(array.ordered), categorical=True)
+    if isinstance(series.dtype, np.dtype):
+        return _from_array(name, series.to_numpy())
+    if hasattr(series.dtype, "pyarrow_dtype") and hasattr(series.dtype.pyarrow_dtype, "ordered"):
+        return _from_narwhals(name, nw.from_native(sys.modules["pyarrow"].chunked_array(series), series_only=True))
+    if series.dtype.kind == "f":
+        return Column(name, series.to_numpy(f"f{series.dtype.itemsize}", na_value=np.nan))
+    return _factorized(name, series)
+
+
+def _from_arrow(name: Hashable, values: Any) -> Column:
+    """Text or dictionary codes. Only each chunk's dictionary is made into Python's strings."""
+    from pyarrow import types
+
+    coded = types.is_dictionary(values.type)
+    chunks = getattr(values, "chunks", [values])
+    chunks = chunks if coded else [chunk.cast("large_string").dictionary_encode() for chunk in chunks]
+    dictionaries = [chunk.dictionary.to_pylist() for chunk in chunks]
+    labels = list(dict.fromkeys(itertools.chain(*dictionaries)))
+    if not (coded and values.type.ordered) and len(labels) < 2**7:  # their final order, so that they are recoded once
+        labels = list(in_order(labels, None))
+    places = {label: place for place, label in enumerate(labels)}
+    lookups = [[places[label] for label in dictionary] for dictionary in dictionaries]
+    codes: np.ndarray = np.empty(len(values), narrow(len(places)))
+    start = 0
+    for chunk, lookup in zip(chunks, lookups):
+        own, indices = codes[start : start + len(chunk)], chunk.indices
+        own[:] = (indices.cast("int32").fill_null(-1) if indices.null_count else indices).to_numpy()
+        if lookup != list(range(len(lookup))):
+            own[:] = looked_up(np.array([*lookup, -1], codes.dtype), own)
+        start += len(chunk)
+    return Column(name, codes, list(places), ordered=coded and values.type.ordered, categorical=coded)
+
+
+def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:
+    if series.dtype.is_temporal() or series.dtype.is_nested():
+        raise TypeError(
+            f"Column {name!r} holds dates, times or lists ({series.dtype}). Give each cell one number or text."
+        )
+    if series.dtype.is_float() or (series.dtype.is_integer() and not series.null_count()):
+        return Column(name, series.to_numpy())
+    categorical = series.dtype in (nw.Categorical, nw.Enum)
+    if series.implementation.is_pyarrow() and (categorical or series.dtype == nw.String):
+        return _from_arrow(name, series.to_native())
+    if series.dtype == nw.Enum:
+        labels = list(cast("nw.Enum", series.dtype).categories)
+    elif categorical or series.dtype == nw.String:
+        labels = series.drop_nulls().unique().cast(nw.String).to_list()
+    else:
+        return _from_array(name, series.to_list())
+    codes = series.cast(nw.String).replace_strict(labels, list(range(len(labels))), return_dtype=nw.Int32).fill_null(-1)
+    values: np.ndarray = codes.to_numpy().astype(narrow(len(labels)))
+    return Column(name, values, labels, ordered=series.dtype == nw.Enum, categorical=categorical)
+
+
+def read_column(name: Hashable, values: Any) -> Column:
+    if is_pandas(values, "Categorical", "Index"):
+        values = sys.modules["pandas"].Series(values)
+    if is_pandas(values, "Series"):
+        return _from_pandas(name, values)
+    series = nw.from_native(values, series_only=True, pass_through=True)
+    return _from_narwhals(name, series) if isinstance(series, nw.Series) else _from_array(name, values)

@@ -1,0 +1,125 @@
+"""One reader for every kind of table that users hold."""
+
+import numbers
+import sys
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import jax
+import narwhals as nw
+import numpy as np
+
+from jaxgifi.inputs.columns import Column, read_column
+from jaxgifi.inputs.kinds import is_lazy, is_pandas, is_records
+from jaxgifi.linalg.arrays import is_sparse
+from jaxgifi.runtime.failure import listed, warn
+from jaxgifi.runtime.placement import traced
+
+
+def column_name(name: Any) -> Hashable:
+    if isinstance(name, tuple):
+        return tuple(map(column_name, name))
+    return int(name) if isinstance(name, numbers.Integral) else name if type(name) is float else str(name)
+
+
+def _by_column(records: Sequence[Any]) -> dict[Hashable, list[Any]]:
+    """A cell that a record lacks is missing."""
+    rows = [record._asdict() if hasattr(record, "_asdict") else record for record in records]
+    if strangers := [number for number, row in enumerate(rows) if not isinstance(row, Mapping)]:
+        raise TypeError(f"Record {strangers[0]} is a {type(rows[strangers[0]]).__name__}, and the first one a dict.")
+    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
+
+
+class Frame:
+    """Named columns of equal length, each read when it is first asked for.
+
+    `array` is the data if it came as one 2-D array, whose columns are named 0, 1, 2, and so on.
+    """
+
+    def __init__(self, data: Any) -> None:
+        data = _by_column(data) if is_records(data) else data
+        self.native, self.array = data, None
+        self._read: dict[Hashable, Column] = {}
+        if is_lazy(data):
+            raise TypeError(
+                f"A {type(data).__name__} can only be the whole data of a fit, with sets= if it has sets. Here, read "
+                "the rows into memory first."
+            )
+        if is_sparse(data):
+            raise TypeError("A sparse matrix is a set of numbers or of indicators. Pass a list with one for each set.")
+        if type(data).__name__ == "RecordBatch":
+            data = self.native = sys.modules["pyarrow"].Table.from_batches([data])
+        if is_pandas(data, "DataFrame"):
+            names, self.length = data.columns, len(data)
+            self._get = (
+                (lambda j: data[names[j]]) if names.nlevels == 1 and names.is_unique else lambda j: data.iloc[:, j]
+            )
+        elif isinstance(data, Mapping):
+            names, parts = list(data), list(data.values())
+            lengths = {name: len(part) if hasattr(part, "__len__") else 1 for name, part in data.items()}
+            if len(set(lengths.values())) > 1:
+                raise ValueError(f"The columns have unequal lengths: {lengths}.")
+            self.length, self._get = max(lengths.values(), default=0), parts.__getitem__
+        elif hasattr(data, "columns") and not isinstance(data, np.ndarray):
+            if hasattr(data, "collect"):
+                raise TypeError("The data is a lazy frame. Collect it, or pass an iterator of its batches.")
+            names = getattr(data, "column_names", data.columns)
+            self.length, self._get = len(data), lambda j: nw.from_native(data, eager_only=True)[:, j]
+        else:
+            array = data
+            if not isinstance(data, jax.Array | np.ma.MaskedArray):
+                array = np.asarray(data, object if isinstance(data, list | tuple) else None)
+            if array.ndim != 2:
+                raise TypeError(
+                    "The data must be a DataFrame, a dict of columns or a 2-D array with a row for each case, "
+                    f"not a {type(data).__name__} of shape {array.shape}."
+                )
+            self.array, names = array, range(array.shape[1])
+            self.length, self._get = len(array), lambda j: array[:, j]
+        self.names = tuple(map(column_name, names))
+        if twice := [name for name, count in Counter(self.names).items() if count > 1]:
+            raise ValueError(f"More than one column is named {listed(twice)}. Give each its own name.")
+        if not self.length or not self.names:
+            raise ValueError(f"The data has no {'rows' if self.names else 'columns'}.")
+        self.position = {name: j for j, name in enumerate(self.names)}
+
+    @cached_property
+    def on_device(self) -> bool:
+        """Whether any column is a JAX array."""
+        parts = self.native.values() if isinstance(self.native, Mapping) else [self.native]
+        return any(isinstance(part, jax.Array) or (isinstance(part, list) and traced(part[:1])) for part in parts)
+
+    def place(self, name: Hashable) -> int:
+        if name not in self.position:
+            raise ValueError(f"The data has no column {name!r}. Its columns are {listed(self.names, 12)}.")
+        return self.position[name]
+
+    def raw(self, name: Hashable) -> Any:
+        """A column as the data holds it."""
+        return self._get(self.place(name))
+
+    def blank(self, name: Hashable, values: Sequence[Hashable] | None) -> None:
+        """From now on, read `values` in this column as missing cells."""
+        if values:
+            self._read[name], self.array = self[name].without(values), None
+
+    def __getitem__(self, name: Hashable) -> Column:
+        if name not in self._read:
+            self._read[name] = read_column(name, self.raw(name))
+        return self._read[name]
+
+
+def named_sets(sets: Any) -> dict[Hashable, Any]:
+    """A list's sets are named 0, 1, 2, and so on."""
+    if not isinstance(sets, list | tuple | Mapping) or not sets:
+        raise TypeError(f"Expected a list or dict of matrices, one for each set, but got a {type(sets).__name__}.")
+    return {column_name(name): x for name, x in sets.items()} if isinstance(sets, Mapping) else dict(enumerate(sets))
+
+
+def check_alignment(parts: Iterable[Any]) -> None:
+    """Rows are matched by position, so warn if pandas indexes say otherwise."""
+    indexes = [part.index for part in parts if is_pandas(part, "DataFrame", "Series")]
+    if any(len(index) == len(indexes[0]) and not index.equals(indexes[0]) for index in indexes[1:]):
+        warn("The inputs have different pandas indexes. Rows are matched by position, so align them first.")

@@ -1,0 +1,42 @@
+"""Names of columns and labels of categories: their numbers and their order."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+
+def as_number(label: Any) -> float | None:
+    """The finite number that a label is or spells, if any."""
+    try:
+        number = float(label)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) and "_" not in str(label) else None
+
+
+def as_names(names: Any) -> tuple[Hashable, ...]:
+    """Names of columns, from None, one name or several."""
+    if names is None:
+        return ()
+    return (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
+
+
+def in_order(labels: Iterable[Hashable], order: Sequence[Hashable] | None) -> tuple[Hashable, ...]:
+    """Distinct labels in their declared order; without one, numbers by value and then text."""
+    present = set(labels)
+    if order is not None:
+        return tuple(label for label in order if label in present)
+
+    def key(label: Any) -> tuple[bool, float, str]:
+        number = label if isinstance(label, int) else as_number(label)
+        return number is None, number or 0, str(label) + "\0" + type(label).__name__
+
+    return tuple(sorted(present, key=key))
+
+
+def missing_label(labels: Sequence[Hashable]) -> str:
+    """The label for missing cells, which differs from all of the user's `labels`."""
+    label = "(missing)"
+    while label in labels:
+        label = f"({label})"
+    return label

@@ -1,0 +1,1 @@
+"""The solvers of optimal scaling, which search cones of transformations."""

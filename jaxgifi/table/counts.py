@@ -1,0 +1,188 @@
+"""Reading a cross table of counts."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from jaxgifi.encoding.new_rows import as_rows
+from jaxgifi.encoding.variables import Coding, Variable
+from jaxgifi.inputs.columns import plain, unmasked
+from jaxgifi.inputs.frame import Frame
+from jaxgifi.inputs.kinds import is_pandas
+from jaxgifi.inputs.labels import as_names, missing_label
+from jaxgifi.inputs.misreading import check_file, is_unnamed, refuse_misread
+from jaxgifi.inputs.numbers import numbers_of
+from jaxgifi.linalg.arrays import Array, as_dense, is_sparse, xp
+from jaxgifi.runtime.failure import check, listed, warn
+from jaxgifi.runtime.placement import float_type, on_host, pytree, static_field, traced
+from jaxgifi.table.table import Table
+
+Labels = tuple[Hashable, ...]
+
+
+@pytree
+class Counts:
+    """A cross table whose supplementary rows and columns come last.
+
+    `coding` has four variables: its rows, its columns, and the supplementary ones of each.
+    """
+
+    values: Array
+    coding: Coding = static_field()
+
+    @property
+    def active(self) -> tuple[int, int]:
+        return len(self.coding[0].labels), len(self.coding[1].labels)
+
+
+def _labels(index: Any, what: str) -> Labels:
+    labels = tuple(
+        " / ".join(map(str, label)) if isinstance(label, tuple) else "(missing)" if own is None else own
+        for label in index
+        for own in [
+            None if isinstance(label, tuple) else plain(str(label) if hasattr(label, "isoformat") else label, what)
+        ]
+    )
+    if twice := [label for label, count in Counter(labels).items() if count > 1]:
+        raise ValueError(f"More than one {what} is named {listed(twice)}. Give each its own name, or add them up.")
+    return labels
+
+
+def _of_table(table: Table) -> tuple[Array, list[Labels], Sequence[Hashable]]:
+    layout = table.layout
+    if len(layout.bases) != 2 or layout.dense or layout.passive or table.moments.ndim != 2:
+        raise ValueError(f"ca takes one Table of two categorical variables with no passive cells, not {table!r}.")
+    labels = [(*v.labels, missing_label(v.labels))[: basis.shown] for v, basis in zip(table.coding, layout.bases)]
+    return table.moments[layout.shown([0])[:, None], layout.shown([1])[None, :]], labels, table.names
+
+
+def _of_frame(frame: Frame) -> tuple[Array, list[Labels], Sequence[Hashable]]:
+    """The names of the rows are the index of a DataFrame, or a first column of text."""
+    native, names = frame.native, frame.names
+    titles = [getattr(getattr(native, axis, None), "name", None) for axis in ("index", "columns")]
+    index = native.index.tolist() if is_pandas(native, "DataFrame") else range(frame.length)
+    check_file(frame)
+    if not frame[names[0]].numeric:
+        codes, labels = frame[names[0]].factors
+        index, titles[0], names = (
+            [[*labels, None][c] for c in codes],
+            None if is_unnamed(names[0]) else names[0],
+            names[1:],
+        )
+    if (
+        is_pandas(native, "DataFrame")
+        and names == frame.names
+        and all(d.kind in "iuf" and isinstance(d, np.dtype) for d in set(native.dtypes))
+    ):
+        values = native.to_numpy(np.float64)
+    elif words := [name for name in names if not frame[name].numeric]:
+        refuse_misread({name: frame[name].seen(None) for name in words})
+        raise ValueError(
+            f"ca takes a table of counts, but column {listed(words)} holds categories. For rows of cases, pass "
+            "burt(data[[a, b]]) or pandas.crosstab(data[a], data[b])."
+        )
+    elif not names:
+        raise ValueError("The table has names for its rows, and no column of counts.")
+    else:
+        values = xp.stack([numbers_of(frame[name], None) for name in names], axis=1)
+    usable = all(isinstance(title, str) for title in titles) and titles[0] != titles[1]
+    return values, [_labels(index, "row"), _labels(names, "column")], titles if usable else ("row", "column")
+
+
+def _read(data: Any) -> tuple[Array, list[Labels], Sequence[Hashable]]:
+    """The counts, the labels of their rows and columns, and what those stand for."""
+    if isinstance(data, Table):
+        return _of_table(data)
+    if is_sparse(data) and math.prod(data.shape) > 2**28:
+        raise ValueError(
+            f"ca needs its table dense, and the limit for a sparse one is {2**28:,} cells, not {data.shape}. Merge "
+            "rare rows."
+        )
+    frame = Frame(as_dense(data))
+    if frame.array is None or frame.array.dtype.kind not in "biuf":
+        return _of_frame(frame)
+    values = xp.asarray(unmasked(frame.array), dtype=float_type(frame.array))
+    return values, [tuple(range(size)) for size in values.shape], ("row", "column")
+
+
+@check
+def _check_cells(values: Array, labels: list[Labels]) -> None:
+    x = np.asarray(values)
+    if not (x.min() >= 0 and x.max() < np.inf):
+        row, column = np.argwhere(~(np.isfinite(x) & (x >= 0)))[0]
+        raise ValueError(
+            f"The count in row {labels[0][row]!r}, column {labels[1][column]!r} is {x[row, column]:g}. Counts must be "
+            "finite and not negative, so write 0 in an empty cell."
+        )
+
+
+@check
+def _check_totals(values: Array, labels: list[Labels]) -> None:
+    found = [
+        f"{what} {own[i]!r}"
+        for what, x, own in zip(("row", "column"), (np.asarray(values), np.asarray(values).T), labels)
+        for sums in [x.sum(0)]
+        for i in (0, -1)
+        if len(x) > 2 and x.shape[1] > 2 - isinstance(own[i], str) and np.allclose(2 * x[i], sums, 1e-9, 0)
+    ]
+    if found:
+        warn(
+            f"The table holds its own totals, in {' and '.join(found)}, which lowers every eigenvalue. Leave them out."
+        )
+
+
+def _chosen(asked: Any, labels: Labels, what: str) -> np.ndarray:
+    """Which labels (k,) are asked for. A whole number that is no label is a position."""
+    chosen, place = np.zeros(len(labels), bool), {label: i for i, label in enumerate(labels)}
+    for label in (plain(label, what) for label in as_names(asked)):
+        if label not in place and not (
+            type(label) is int and -len(labels) <= label < len(labels) and isinstance(labels[0], str)
+        ):
+            raise ValueError(f"supplementary_{what}s names {label!r}, but the {what}s are {listed(labels, 12)}.")
+        chosen[place.get(label, cast("int", label))] = True
+    return chosen
+
+
+def read_counts(data: Any, supplementary_rows: Any, supplementary_columns: Any) -> Counts:
+    """Empty rows and columns are left out on the host. In JAX arrays they stay, since shapes cannot follow values."""
+    values, labels, names = _read(data)
+    _check_cells(values, labels)
+    extra = _chosen(supplementary_rows, labels[0], "row"), _chosen(supplementary_columns, labels[1], "column")
+    kept = [np.ones(len(own), bool) for own in labels]
+    if not traced(values):
+        filled = [np.asarray(values) @ ~extra[1] > 0, ~extra[0] @ np.asarray(values) > 0]
+        kept = filled if on_host(values) else kept
+        empty = [
+            f"{what} {listed(itertools.compress(own, ~some))}"
+            for what, own, some in zip(("row", "column"), labels, filled)
+            if not some.all()
+        ]
+        if min((some & ~own).sum() for some, own in zip(filled, extra)) < 2:
+            raise ValueError("ca needs at least two rows and two columns that are not empty or supplementary.")
+        if empty:
+            warn(f"The table is empty in {' and '.join(empty)}, which is left out.")
+    parts = [np.flatnonzero(kept[side] & (extra[side] == later)) for later in (False, True) for side in (0, 1)]
+    if any(len(part) < len(own) for part, own in zip(parts, labels)):
+        values = values[np.r_[parts[0], parts[2]][:, None], np.r_[parts[1], parts[3]][None, :]]
+    titles = [*names, *(f"supplementary {name}" for name in names)]
+    coding = tuple(Variable(titles[j], tuple(labels[j % 2][i] for i in part), "labels") for j, part in enumerate(parts))
+    _check_totals(values[: len(parts[0]), : len(parts[1])], [coding[0].labels, coding[1].labels])
+    return Counts(values, coding)
+
+
+def new_counts(data: Any, columns: Labels) -> Array:
+    """The counts (n, k) of new rows in a fit's columns, which are found by their labels."""
+    values, labels, _ = _read(
+        as_rows(data, columns) if np.ndim(data) != 1 or hasattr(data, "index") else xp.asarray(data)[None]
+    )
+    _check_cells(values, labels)
+    place = {label: i for i, label in enumerate(labels[1])}
+    if unknown := [label for label in columns if label not in place]:
+        if labels[1] == tuple(range(len(columns))):
+            return values
+        raise ValueError(f"The counts have no column {listed(unknown)}. The fit's are {listed(columns, 12)}.")
+    return values[:, np.array([place[label] for label in columns])]
