@@ -12,7 +12,7 @@ import numpy as np
 
 import jaxgifi as jg
 from jaxgifi import simulate
-from jaxgifi.inference.intervals import METHODS
+from jaxgifi.results.resampled.intervals import METHODS
 
 SAMPLES, REPLICATES = int(os.environ.get("SAMPLES", 200)), 200
 KNOTS, SIZES = [-0.8, 0.0, 0.8], (4,) * 4

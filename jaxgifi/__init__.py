@@ -6,7 +6,7 @@ The public API is what this module lists, `jaxgifi.plot` and `jaxgifi.sklearn`. 
 import importlib
 from types import ModuleType
 
-from jaxgifi import criteria, datasets, simulate
+from jaxgifi import criteria, datasets, results, simulate
 from jaxgifi.distributed import sum_over_hosts
 from jaxgifi.encoding.levels import Nominal, Numeric, Ordinal, Spline
 from jaxgifi.encoding.sampling import Frequency, Sampling
@@ -29,16 +29,21 @@ from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.methods.rotation import rotate
 from jaxgifi.methods.scaling import homals, morals, overals, primals, princals
 from jaxgifi.methods.tables import burt, crossprod
+from jaxgifi.results.base import Result
+from jaxgifi.storage import pickles
 from jaxgifi.storage.files import load, save
 from jaxgifi.table.table import Table
 
 __version__ = "0.1.0"
+
+pickles.keep_old_paths()
 
 __all__ = [
     "Frequency",
     "Nominal",
     "Numeric",
     "Ordinal",
+    "Result",
     "Sampling",
     "Spline",
     "Table",
@@ -73,6 +78,7 @@ __all__ = [
     "primals",
     "princals",
     "read_survey",
+    "results",
     "rgcca",
     "rotate",
     "save",

@@ -31,10 +31,10 @@ def sum_over_hosts(table: Table | None) -> Table:
     file = io.BytesIO()
     if table is not None:
         write(file, table)
-    own = np.frombuffer(file.getvalue(), np.uint8)
-    lengths = np.ravel(process_allgather(np.int32(len(own))))
+    content = np.frombuffer(file.getvalue(), np.uint8)
+    lengths = np.ravel(process_allgather(np.int32(len(content))))
     if not lengths.any():
         raise ValueError("No process has a table.")
-    every = process_allgather(np.pad(own, (0, lengths.max() - len(own))))
+    every = process_allgather(np.pad(content, (0, lengths.max() - len(content))))
     first, *rest = (read(io.BytesIO(row[:n].tobytes()), "A host's table") for row, n in zip(every, lengths) if n)
     return sum(rest, first)

@@ -36,13 +36,13 @@ def _model(correlation: Any, knots: Any) -> tuple[Array, Array, tuple[int, ...]]
     correlation = checked_covariance(xp.where(off.any(), np.nan, correlation), "correlation")
     if not isinstance(knots, list | tuple) and np.ndim(knots) == 0:
         raise TypeError(f"knots must be a list of cut points, such as [-1, 0, 1], not {knots!r}.")
-    each = [xp.asarray(own, dtype=dtype) for own in (knots if len(knots) and np.ndim(knots[0]) else [knots])]
+    each = [xp.asarray(points, dtype=dtype) for points in (knots if len(knots) and np.ndim(knots[0]) else [knots])]
     if len(each) not in (1, len(correlation)):
         raise ValueError(f"knots has {len(each)} lists for {len(correlation)} variables.")
-    if any(not len(own) or known(~xp.isfinite(own)) or known(xp.diff(own) <= 0) for own in each):
+    if any(not len(points) or known(~xp.isfinite(points)) or known(xp.diff(points) <= 0) for points in each):
         raise ValueError(f"knots must be finite numbers that increase strictly, not {knots}.")
-    sizes = tuple(len(own) + 1 for own in each) * (len(correlation) // len(each))
-    cuts = xp.stack([xp.pad(own, (0, max(sizes) - 1 - len(own)), constant_values=np.inf) for own in each])
+    sizes = tuple(len(points) + 1 for points in each) * (len(correlation) // len(each))
+    cuts = xp.stack([xp.pad(points, (0, max(sizes) - 1 - len(points)), constant_values=np.inf) for points in each])
     return correlation, xp.broadcast_to(cuts, (len(sizes), cuts.shape[1])), sizes
 
 
@@ -74,10 +74,13 @@ def discrete_normal(key: Any, n: int, correlation: Any, knots: Any) -> Array:
 @compiled
 def _cells(correlation: Array, cuts: Array, sizes: tuple[int, ...]) -> Array:
     """The Burt table of probabilities, from Plackett's integral for the bivariate normal distribution."""
-    m, width = len(sizes), cuts.shape[1] + 1
+    m = len(sizes)
+    width = cuts.shape[1] + 1
     edges = jnp.pad(jnp.clip(cuts, -40, 40), ((0, 0), (1, 1)), constant_values=((0, 0), (-40, 40)))
-    h, k, own = edges[:, :, None, None], edges[None, None], np.eye(m, dtype=bool)[:, None, :, None]
-    end = jnp.arcsin(jnp.where(own, 0, jnp.clip(correlation, -1, 1)[:, None, :, None]))
+    h = edges[:, :, None, None]
+    k = edges[None, None]
+    same_variable = np.eye(m, dtype=bool)[:, None, :, None]
+    end = jnp.arcsin(jnp.where(same_variable, 0, jnp.clip(correlation, -1, 1)[:, None, :, None]))
 
     def add_node(total: jax.Array, node: jax.Array) -> tuple[jax.Array, None]:
         angle = end * (1 - node[0] ** 4)  # nodes crowd at the end, where a high correlation makes it steep
@@ -89,7 +92,7 @@ def _cells(correlation: Array, cuts: Array, sizes: tuple[int, ...]) -> Array:
     below, _ = lax.scan(add_node, ndtr(h) * ndtr(k), jnp.asarray(np.c_[points + 1, weights] / 2, cuts.dtype))
     margins = jnp.diff(ndtr(edges), axis=1)
     diagonal = jnp.where(np.eye(width, dtype=bool)[None, :, None, :], margins[:, :, None, None], 0)
-    cells = jnp.where(own, diagonal, jnp.diff(jnp.diff(below, axis=1), axis=3)).reshape(m * width, -1)
+    cells = jnp.where(same_variable, diagonal, jnp.diff(jnp.diff(below, axis=1), axis=3)).reshape(m * width, -1)
     used = np.flatnonzero(padded(consecutive(sizes), -1) >= 0)
     cells = cells[used][:, used]
     sums = jnp.diag(cells)

@@ -4,8 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxgifi.inference.held_out import from_rows, score_of
-from jaxgifi.results.rotation import strengths
+from jaxgifi.inference.held_out import from_rows
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin
@@ -24,8 +23,9 @@ except ImportError as error:
 
 from jaxgifi.encoding.learning import levels_by_name
 from jaxgifi.encoding.levels import Levels
+from jaxgifi.inference.held_out import applicable
 from jaxgifi.inputs.frame import Frame
-from jaxgifi.inputs.kinds import is_pandas
+from jaxgifi.inputs.kinds import has_named_columns, is_pandas
 from jaxgifi.methods.ca import ca
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.mca import famd, mca
@@ -56,7 +56,7 @@ class _Columns(BaseEstimator):
         """DataFrames stay as they are, since their dtypes say what is ordered."""
         if not reset:
             check_is_fitted(self)
-        if not hasattr(X, "columns"):
+        if not has_named_columns(X):
             X = check_array(
                 X,
                 dtype=None,
@@ -69,12 +69,12 @@ class _Columns(BaseEstimator):
         if reset:
             self._names = frame.names
         elif frame.names != self._names:  # only names that are text count, so these columns go by position
-            return {name: frame.raw(own) for name, own in zip(self._names, frame.names)}
+            return {name: frame.raw(given) for name, given in zip(self._names, frame.names)}
         return X
 
     def _named(self, sets: Any) -> Any:
         """Sets of columns in which integers are positions."""
-        return sets and [[self._names[c] if c in range(len(self._names)) else c for c in own] for own in sets]
+        return sets and [[self._names[c] if c in range(len(self._names)) else c for c in members] for members in sets]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -87,11 +87,11 @@ class _Scores(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Columns):
 
     @property
     def _n_features_out(self) -> int:
-        return len(strengths(self.result_))
+        return len(self.result_._strength().values)
 
     @property
     def eigenvalues_(self) -> np.ndarray:
-        return np.asarray(strengths(self.result_))
+        return np.asarray(self.result_._strength().values)
 
     def transform(self, X: Any) -> np.ndarray:
         """The standard object scores."""
@@ -116,7 +116,10 @@ class MCA(_Scores):
         unseen: str = "error",
         exclude: Any = None,
     ) -> None:
-        self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
+        self.n_components = n_components
+        self.levels = levels
+        self.missing = missing
+        self.unseen = unseen
         self.exclude = exclude
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -142,10 +145,14 @@ class FAMD(_Scores):
     def __init__(
         self, n_components: int = 2, *, levels: Levels = None, missing: str = "category", unseen: str = "error"
     ) -> None:
-        self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
+        self.n_components = n_components
+        self.levels = levels
+        self.missing = missing
+        self.unseen = unseen
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        X, weights = self._read(X, reset=True), _by_position(sample_weight)
+        X = self._read(X, reset=True)
+        weights = _by_position(sample_weight)
         self.result_ = famd(X, self.n_components, levels=self.levels, sample_weight=weights, missing=self.missing)
         return self
 
@@ -182,7 +189,8 @@ class CA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         self.result_ = ca(self._counts(X, reset=True), self.n_components)
-        self.eigenvalues_, self._n_features_out = self.result_.eigenvalues, len(self.result_.eigenvalues)
+        self.eigenvalues_ = self.result_.eigenvalues
+        self._n_features_out = len(self.result_.eigenvalues)
         return self
 
     def transform(self, X: Any) -> np.ndarray:
@@ -214,8 +222,13 @@ class Princals(_Scores):
         tol: float | None = None,
         max_iter: int = 2000,
     ) -> None:
-        self.n_components, self.levels, self.missing, self.unseen = n_components, levels, missing, unseen
-        self.starts, self.tol, self.max_iter = starts, tol, max_iter
+        self.n_components = n_components
+        self.levels = levels
+        self.missing = missing
+        self.unseen = unseen
+        self.starts = starts
+        self.tol = tol
+        self.max_iter = max_iter
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         self.result_ = princals(
@@ -251,8 +264,13 @@ class MCCA(_Scores):
         unseen: str = "error",
         standardize: bool = False,
     ) -> None:
-        self.n_components, self.sets, self.ridge, self.standardize = n_components, sets, ridge, standardize
-        self.levels, self.missing, self.unseen = levels, missing, unseen
+        self.n_components = n_components
+        self.sets = sets
+        self.ridge = ridge
+        self.standardize = standardize
+        self.levels = levels
+        self.missing = missing
+        self.unseen = unseen
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         X = self._read(X, reset=True)
@@ -293,9 +311,16 @@ class RGCCA(_Scores):
         missing: str = "category",
         unseen: str = "error",
     ) -> None:
-        self.n_components, self.sets, self.connections, self.scheme = n_components, sets, connections, scheme
-        self.ridge, self.sparsity, self.standardize = ridge, sparsity, standardize
-        self.levels, self.missing, self.unseen = levels, missing, unseen
+        self.n_components = n_components
+        self.sets = sets
+        self.connections = connections
+        self.scheme = scheme
+        self.ridge = ridge
+        self.sparsity = sparsity
+        self.standardize = standardize
+        self.levels = levels
+        self.missing = missing
+        self.unseen = unseen
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         X = self._read(X, reset=True)
@@ -311,8 +336,11 @@ class RGCCA(_Scores):
     def score(self, X: Any, y: Any = None) -> float:
         """The mean correlation between the variates of connected sets, as in `jaxgifi.cross_validate`."""
         X = self._read(X, reset=False)
-        rows = np.arange(Frame(X).length)
-        return score_of(self.result_, from_rows(self.result_, X, rows, np.ones(len(rows))))
+        fit = self.result_
+        rule = fit._held_out()
+        coefficients = applicable(fit._encoder, fit._sets, rule.coefficients)
+        variates, _ = from_rows(fit._encoder, coefficients, X, np.ones(Frame(X).length))
+        return float(rule.score(variates._replace(between=variates.between * rule.directions)))
 
 
 def _target(estimator: Any, y: Any) -> Any:
@@ -333,7 +361,9 @@ class CCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, Bas
     """
 
     def __init__(self, n_components: int | None = None, *, ridge: Any = 0.0, standardize: bool = False) -> None:
-        self.n_components, self.ridge, self.standardize = n_components, ridge, standardize
+        self.n_components = n_components
+        self.ridge = ridge
+        self.standardize = standardize
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         self._y_names = _text_names(y)
@@ -347,7 +377,8 @@ class CCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, Bas
             standardize=self.standardize,
             sample_weight=_by_position(sample_weight),
         )
-        self.correlations_, self._flat = self.result_.correlations, y.ndim == 1 and not labels
+        self.correlations_ = self.result_.correlations
+        self._flat = y.ndim == 1 and not labels
         self._n_features_out = len(self.correlations_)
         return self
 
@@ -399,8 +430,13 @@ class Morals(RegressorMixin, _Columns):
         tol: float | None = None,
         max_iter: int = 2000,
     ) -> None:
-        self.levels, self.response_level, self.missing, self.unseen = levels, response_level, missing, unseen
-        self.starts, self.tol, self.max_iter = starts, tol, max_iter
+        self.levels = levels
+        self.response_level = response_level
+        self.missing = missing
+        self.unseen = unseen
+        self.starts = starts
+        self.tol = tol
+        self.max_iter = max_iter
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         frame = Frame(self._read(X, reset=True))

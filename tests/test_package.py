@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import jaxgifi as jg
-from tests.data import ROOT
+from tests.data import ROOT, T
 
 LAYERS = [
     "linalg",
@@ -49,14 +49,83 @@ def test_no_imports_run_in_a_circle():
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
 
 
+def nodes(*folders, but=()):
+    """Every node of the syntax trees in some folders, or in all, with its file."""
+    for path in sorted((ROOT / "jaxgifi").rglob("*.py")):
+        top = path.relative_to(ROOT / "jaxgifi").parts[0]
+        if (not folders or top in folders) and top not in but:
+            yield from (
+                (path.relative_to(ROOT / "jaxgifi").as_posix(), node) for node in ast.walk(ast.parse(path.read_text()))
+            )
+
+
+def imported(*folders, but=()):
+    pairs = nodes(*folders, but=but)
+    return {(path, alias.name) for path, node in pairs if isinstance(node, ast.ImportFrom) for alias in node.names}
+
+
 def test_solvers_know_no_host_and_no_missing_value_mode():
-    for path in (ROOT / "jaxgifi/solvers").rglob("*.py"):
-        assert not re.search(r"on_host|traced\(|known\(|passive|[lL]ayout", path.read_text()), path
+    assert not {name for _, name in imported("solvers")} & {"on_host", "traced", "known", "Layout", "Rows"}
+    assert not [
+        path for path, node in nodes("solvers") if getattr(node, "attr", "") in ("passive", "missing", "layout")
+    ]
 
 
-def test_only_results_read_their_private_fields():
-    for path in (ROOT / "jaxgifi").rglob("*.py"):
-        assert "results" in path.parts or not re.search(r"(fit|result_|own)\._[a-z]", path.read_text()), path
+def test_consumers_name_no_concrete_result_but_for_plots_of_one_method():
+    concrete = {name for name, cls in vars(jg.results).items() if inspect.isclass(cls) and issubclass(cls, jg.Result)}
+    named = {pair for pair in imported(but=("results", "methods")) if pair[1] in concrete - {"Result"}}
+    assert named == {
+        ("plot/clouds.py", "CCA"),
+        ("plot/diagnostics.py", "KPL"),
+        ("plot/diagnostics.py", "Scaled"),
+        ("plot/sets.py", "CCA"),
+        ("plot/sets.py", "RGCCA"),
+    }
+
+
+def test_consumers_ask_a_result_only_what_result_declares():
+    declared = {*dir(jg.Result), "_encoder", "_sets"}
+    private = {
+        name
+        for cls in vars(jg.results).values()
+        if inspect.isclass(cls)
+        for name in (*dir(cls), *getattr(cls, "__dataclass_fields__", ()))
+    }
+    for path, node in nodes(but=("results", "methods")):
+        if isinstance(node, ast.Attribute) and node.attr.startswith("_") and node.attr in private - declared:
+            assert ast.unparse(node.value) == "self" or node.attr == "_kind", (path, node.attr)
+
+
+def test_no_fit_is_untyped_and_no_name_is_vague():
+    for path, node in nodes():
+        if isinstance(node, ast.arg) and node.arg == "fit" and node.annotation is not None:
+            assert ast.unparse(node.annotation) != "Any", path
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            assert node.id not in ("own", "found", "again", "precision", "centred"), path
+
+
+def test_only_inputs_tell_the_kind_of_data_from_its_attributes():
+    for path, node in nodes(but=("inputs",)):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "hasattr":
+            assert ast.unparse(node.args[1]) not in ("'columns'", "'collect'", "'read_next_batch'"), path
+
+
+def test_no_folder_has_more_than_18_files():
+    for marker in (ROOT / "jaxgifi").rglob("__init__.py"):
+        assert len(list(marker.parent.glob("*.py"))) <= 18, marker.parent
+
+
+def test_a_result_that_lacks_an_answer_cannot_be_made_or_refuses_by_name():
+    class Bare(jg.Result):
+        pass
+
+    fit = jg.mca(T)
+    with pytest.raises(TypeError, match="abstract"):
+        Bare(fit._encoder, fit._sets)
+    Bare.__abstractmethods__ = frozenset()
+    for question in ("_held_out", "_test_statistic", "_score_coefficients", "_scree", "_loadings", "_points"):
+        with pytest.raises(TypeError, match="A Bare has no"):
+            getattr(Bare(fit._encoder, fit._sets), question)()
 
 
 def test_import_is_light_and_a_missing_extra_says_what_to_install():

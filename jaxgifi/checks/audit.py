@@ -15,12 +15,11 @@ from jaxgifi.encoding.variables import Coding
 from jaxgifi.inputs.frame import Frame
 from jaxgifi.inputs.misreading import is_unnamed, looks_measured, refuse_measurements
 from jaxgifi.inputs.numbers import numbers_of
-from jaxgifi.linalg.arrays import is_sparse
 from jaxgifi.runtime.placement import on_host
 
 
 def check_matrices(rows: Rows, coding: Coding, findings: Findings) -> None:
-    if not on_host(rows) or any(map(is_sparse, rows.numbers)):
+    if not on_host(rows) or rows.sparse:
         return
     if sum(x.shape[1] for x in rows.numbers) == rows.length:
         refuse_symmetric(np.concatenate(rows.numbers, axis=1))
@@ -47,9 +46,11 @@ def check_frame(
     frame: Frame, layout: Layout, coding: Coding, undeclared: Sequence[Hashable], findings: Findings
 ) -> None:
     """Columns that are `undeclared` had no level, so they are refused if they cannot be what they were taken for."""
-    suspects, open_to_doubt = {}, set(undeclared)
+    suspects = {}
+    open_to_doubt = set(undeclared)
     for j, (basis, variable) in enumerate(zip(layout.bases, coding)):
-        name, categories = variable.name, basis.kind == "crisp" and basis.degree is None
+        name = variable.name
+        categories = basis.kind == "crisp" and basis.degree is None
         if variable.source == "codes" or frame.on_device:
             continue
         column = frame[name]

@@ -19,8 +19,8 @@ class Findings:
     def extend(self, other: "Findings") -> None:
         self._counts.update(other._counts)
         for cause, items in other._items.items():
-            own = self._items.get(cause, {})
-            self._items[cause] = own | {name: text for name, text in items.items() if name not in own}
+            earlier = self._items.get(cause, {})
+            self._items[cause] = earlier | {name: text for name, text in items.items() if name not in earlier}
 
     def add(self, cause: str, name: Hashable, labels: Iterable[Any] = ()) -> None:
         """Note a column, with the labels in it that show the cause."""
@@ -32,7 +32,8 @@ class Findings:
 
     def report(self) -> None:
         for cause, items in self._items.items():
-            first, more = list(items.values())[:8], len(items) - 8
+            first = list(items.values())[:8]
+            more = len(items) - 8
             warn(cause.replace("{}", ", ".join(first) + (f" and {more} more" if more > 0 else ""), 1))
         for cause, number in (+self._counts).items():
             warn(

@@ -18,7 +18,8 @@ _LOW = -np.array([*range(1, 10), *_LONG], float)
 
 def _stand_out(codes: np.ndarray, rest: np.ndarray, cases: float, total: float) -> bool:
     """Whether `codes`, which `cases` of `total` rows have, lie apart from the `rest`. Both run outward."""
-    gap, span = abs(codes[0] - rest[-1]), abs(rest[-1] - rest[0])
+    gap = abs(codes[0] - rest[-1])
+    span = abs(rest[-1] - rest[0])
     if (np.abs(np.diff(rest)) == gap).all():  # one more step of the scale
         return False
     if abs(codes).min() > 9:
@@ -32,16 +33,18 @@ def _stand_out(codes: np.ndarray, rest: np.ndarray, cases: float, total: float) 
 
 def missing_codes(values: np.ndarray, counts: np.ndarray) -> list[int]:
     """Those among the sorted distinct `values` that look like such codes."""
-    found: list[int] = []
+    codes: list[int] = []
     for usual, step in ((_LOW, -1), (_HIGH, 1)):
-        outward, cases = values[::step], counts[::step]
+        outward = values[::step]
+        cases = counts[::step]
         tail = int(np.logical_and.accumulate(np.isin(outward[::-1], usual)).sum())
         for cut in range(max(len(outward) - tail, 2), len(outward)):
             if _stand_out(outward[cut:], outward[:cut], cases[cut:].sum(), counts.sum()):
-                found += outward[cut:].astype(int).tolist()
-                values, counts = outward[:cut][::step], cases[:cut][::step]
+                codes += outward[cut:].astype(int).tolist()
+                values = outward[:cut][::step]
+                counts = cases[:cut][::step]
                 break
-    return sorted(found)
+    return sorted(codes)
 
 
 def check_numbers(x: np.ndarray, names: Sequence[Hashable], findings: Findings) -> None:

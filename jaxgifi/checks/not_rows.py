@@ -35,7 +35,8 @@ def refuse_symmetric(x: np.ndarray) -> None:
 
 def check_rows(frame: Frame, categories: bool) -> None:
     """Refuse or warn of a matrix or a cross table. `categories` says that its numbers would be read as labels."""
-    native, square = frame.native, len(frame.names) - frame.length in (0, 1)
+    native = frame.native
+    square = len(frame.names) - frame.length in (0, 1)
     crossed = is_pandas(native, "DataFrame") and None not in (native.index.name, native.columns.name)
     if frame.on_device or frame.length > _MOST or not (square or crossed or (categories and frame.length <= 40)):
         return

@@ -37,7 +37,8 @@ def _spelling(label: Hashable) -> str:
 
 def _check_labels(variable: Variable, findings: Findings) -> None:
     """Note text that was probably meant to be something else."""
-    name, labels = variable.name, [label for label in variable.labels if label is not None]
+    name = variable.name
+    labels = [label for label in variable.labels if label is not None]
     texts = [label for label in labels if isinstance(label, str)]
     spellings = Counter(map(_spelling, labels))
     totals = [label for label in texts if label.casefold() in ("total", "grand total")]
@@ -46,11 +47,11 @@ def _check_labels(variable: Variable, findings: Findings) -> None:
         "differ only in case, spaces, accents or type, and stay apart. Unify them if they mean the same": [
             label for label in labels if spellings[_spelling(label)] > 1
         ],
-        "look like a row of totals. Remove it": totals * (variable.order is None),
+        "look like a row of totals. Remove it": totals if variable.order is None else [],
         "look like missing cells, but count as categories. If they are, name them in Nominal(missing=[...])": empty,
     }
-    if variable.order is None and variable.level is None and not totals + empty and (found := misreading(labels)):
-        problems[found[1]] = found[0]
+    if variable.order is None and variable.level is None and not totals + empty and (misread := misreading(labels)):
+        problems[misread[1]] = misread[0]
     for problem, shown in problems.items():
         if shown:
             findings.add(f"In column {{}}, these labels {problem}.", name, shown)
@@ -58,11 +59,13 @@ def _check_labels(variable: Variable, findings: Findings) -> None:
 
 def _has_header(coding: Coding, counts: Sequence[np.ndarray]) -> bool:
     """Whether most columns hold their own name, all equally seldom."""
-    found = [
-        own[v.labels.index(v.name)] for v, own in zip(coding, counts) if isinstance(v.name, str) and v.name in v.labels
+    occurrences = [
+        column_counts[v.labels.index(v.name)]
+        for v, column_counts in zip(coding, counts)
+        if isinstance(v.name, str) and v.name in v.labels
     ]
-    rare = bool(found) and np.ptp(found) == 0 and found[0] <= max(1, counts[0].sum() / 20)
-    return rare and len(found) >= max(2, len(coding) / 2)
+    rare = bool(occurrences) and np.ptp(occurrences) == 0 and occurrences[0] <= max(1, counts[0].sum() / 20)
+    return rare and len(occurrences) >= max(2, len(coding) / 2)
 
 
 def check_columns(coding: Coding, counts: Sequence[np.ndarray] | None, findings: Findings) -> None:

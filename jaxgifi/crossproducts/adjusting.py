@@ -33,13 +33,16 @@ def is_left(variance: Array, scale: Array) -> Array:
 
 
 @staged
-def adjusted(own: Moments, layout: Layout) -> tuple[Moments, Adjustment | None]:
+def adjusted(moments: Moments, layout: Layout) -> tuple[Moments, Adjustment | None]:
     """The moments of what the covariates leave of the columns."""
     if not layout.covariates:
-        return own, None
-    known, before = layout.columns(layout.covariates), own.margins
-    adjustment, explained = regression_on(own.covariance[known], before.scale, before.error, known)
-    rest = own.covariance - explained.T @ explained
+        return moments, None
+    known = layout.columns(layout.covariates)
+    before = moments.margins
+    adjustment, explained = regression_on(moments.covariance[known], before.scale, before.error, known)
+    rest = moments.covariance - explained.T @ explained
     left = is_left(xp.diag(rest), before.scale)
     rest = xp.where(left[:, None] & left[None, :], rest, 0)
-    return Moments(rest, rest, rest, before._replace(precision=inverse_sqrt(xp.diag(rest))), own.sound), adjustment
+    return Moments(
+        rest, rest, rest, before._replace(inverse_deviation=inverse_sqrt(xp.diag(rest))), moments.sound
+    ), adjustment

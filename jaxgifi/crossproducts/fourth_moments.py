@@ -17,7 +17,8 @@ def shrinkage(centring: Centring, rows: Rows, slopes: Array | None, unit: Array,
 
     `unit` (K,) standardizes what the covariates leave of the columns.
     """
-    layout, wide = centring.layout, max(map(len, blocks)) > rows.length
+    layout = centring.layout
+    wide = max(map(len, blocks)) > rows.length
     fourth, squares, diagonal = ([xp.zeros_like(unit[0])] * len(blocks) for _ in range(3))
     for part in rows.parts(rows.length if wide else max(2**12, 2**22 // layout.size)):
         weights = (
@@ -25,9 +26,10 @@ def shrinkage(centring: Centring, rows: Rows, slopes: Array | None, unit: Array,
         ) / centring.total
         z = all_columns(part, centring.origin, centring.knots, layout)[:-1] - centring.mean[:, None]
         z = (z if slopes is None else z - slopes.T @ z[layout.columns(layout.covariates)]) * unit[:, None]
-        for s, own in enumerate(z[np.array(block)] for block in blocks):
-            fourth[s] = fourth[s] + ((own**2).sum(0) ** 2 - (own**2 * own**2).sum(0)) @ weights
-            products = own.T @ own * weights[None, :] if wide else own * weights[None, :] @ own.T
-            squares[s], diagonal[s] = squares[s] + products, (unit[np.array(blocks[s])] > 0).sum(dtype=unit.dtype)
-    total = xp.stack([(own * own.T).sum() - count for own, count in zip(squares, diagonal)])
+        for s, matrix in enumerate(z[np.array(block)] for block in blocks):
+            fourth[s] = fourth[s] + ((matrix**2).sum(0) ** 2 - (matrix**2 * matrix**2).sum(0)) @ weights
+            products = matrix.T @ matrix * weights[None, :] if wide else matrix * weights[None, :] @ matrix.T
+            squares[s] = squares[s] + products
+            diagonal[s] = (unit[np.array(blocks[s])] > 0).sum(dtype=unit.dtype)
+    total = xp.stack([(square * square.T).sum() - count for square, count in zip(squares, diagonal)])
     return xp.clip((xp.stack(fourth) - total) / (cases - 1) * inverse(total, epsilon(unit) ** 0.75), 0, 1)

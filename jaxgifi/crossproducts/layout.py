@@ -154,10 +154,15 @@ class Layout:
     @cached_property
     def watched(self) -> tuple[int, ...]:
         """The supplementary numbers, whose correlations need a table of the rows that have them."""
-        return (
-            ()
-            if self.matrices
-            else tuple(j for j in self.supplementary if self.bases[j].kind == "numeric" and j not in self.covariates)
+        if self.matrices:
+            return ()
+        return tuple(j for j in self.supplementary if self.bases[j].kind == "numeric" and j not in self.covariates)
+
+    @cached_property
+    def _shown_blocks(self) -> Blocks:
+        return tuple(
+            tuple(column for place, column in enumerate(block[: basis.shown]) if place not in basis.excluded)
+            for block, basis in zip(self.blocks, self.bases)
         )
 
     def columns(self, variables: Iterable[int]) -> np.ndarray:
@@ -167,10 +172,7 @@ class Layout:
     def shown(self, variables: Iterable[int] | None = None) -> np.ndarray:
         """The columns of `variables`, by default the active ones, that results show."""
         variables = self.active if variables is None else variables
-        own = ((self.blocks[j], self.bases[j]) for j in variables)
-        return np.array(
-            [c for block, b in own for i, c in enumerate(block[: b.shown]) if i not in b.excluded], np.int32
-        )
+        return np.array([column for j in variables for column in self._shown_blocks[j]], np.int32)
 
     def supplementary_rows(self, array: Array) -> Array:
         """The shown rows of `array` (K, p) that are supplementary."""

@@ -1,8 +1,10 @@
 """Moving a table to other origins and columns, and so adding two of them."""
 
 import dataclasses
+import itertools
+import operator
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -50,3 +52,19 @@ def pooled(tables: Sequence[T]) -> T:
     parts = ((t.moments, t.shared, t.observed, t.squares) for t in tables)
     moments, shared, observed, squares = jax.tree.map(lambda *matrices: sum(matrices), *parts)
     return dataclasses.replace(tables[0], moments=moments, shared=shared, observed=observed, squares=squares)
+
+
+def sums_of_the_others(tables: Sequence[T]) -> list[T]:
+    """Return, for each of some tables with one origin, the sum of the rest. Subtracting would leave rounding error."""
+
+    def add(a: Any, b: Any) -> Any:
+        return jax.tree.map(operator.add, a, b)
+
+    parts = [(table.moments, table.shared, table.observed, table.squares) for table in tables]
+    nothing = jax.tree.map(np.zeros_like, parts[0])
+    before = list(itertools.accumulate(parts[:-1], add, initial=nothing))
+    after = list(itertools.accumulate(parts[:0:-1], add, initial=nothing))[::-1]
+    return [
+        dataclasses.replace(tables[0], moments=moments, shared=shared, observed=observed, squares=squares)
+        for moments, shared, observed, squares in map(add, before, after)
+    ]

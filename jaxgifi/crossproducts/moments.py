@@ -19,7 +19,7 @@ class Margins(NamedTuple):
     mean: Array
     centre: Array  # what D has lost of the columns: their mean, or 0 with passive cells
     scale: Array  # the mean of an indicator, the mean square of a number
-    precision: Array  # what turns its covariance with a standard score into a correlation
+    inverse_deviation: Array  # what turns its covariance with a standard score into a correlation
     error: Array  # how far rounding may have moved its values before we got them
     complete: Array  # (): the mean of a constant, which passive cells raise above 1
     constants: Array  # (): how many trivial solutions an uncentred D has: one for each complete variable, at least one
@@ -50,7 +50,7 @@ def margins(sums: Array, squares: Array, total: Array, shared_total: Array, layo
         mean=mean,
         centre=xp.zeros_like(mean) if layout.passive else mean,
         scale=xp.where(layout.indicators, sums, squares) / shared_total,
-        precision=inverse_sqrt(variance, 16 * epsilon(sums) * squares / total) / complete,
+        inverse_deviation=inverse_sqrt(variance, 16 * epsilon(sums) * squares / total) / complete,
         error=rounding * xp.hypot(stop_gradient(origin), xp.sqrt(stop_gradient(squares / total))),
         complete=complete,
         constants=xp.maximum((observed >= (1 - 64 * epsilon(observed)) * complete).sum(dtype=np.int32), 1),
@@ -61,17 +61,21 @@ def margins(sums: Array, squares: Array, total: Array, shared_total: Array, layo
 def moments(table: CrossProducts) -> Moments:
     """This is where a missing-value mode ends: no solver knows of one."""
     layout = table.layout
-    products, sums, total = table.moments[:-1, :-1], table.moments[:-1, -1], table.moments[-1, -1]
+    products = table.moments[:-1, :-1]
+    sums = table.moments[:-1, -1]
+    total = table.moments[-1, -1]
     sound = xp.isfinite(table.moments).all() & (total > 0)
     if table.shared is None:
-        own = margins(sums, xp.diag(products), total, total, layout, table.origin)
-        covariance = products / total - xp.outer(own.mean, own.mean)
-        return Moments(covariance, covariance, covariance, own, sound)
+        column_margins = margins(sums, xp.diag(products), total, total, layout, table.origin)
+        covariance = products / total - xp.outer(column_margins.mean, column_margins.mean)
+        return Moments(covariance, covariance, covariance, column_margins, sound)
     counted = layout.units & np.isin(layout.owner, layout.active)
     shared_total = xp.where(counted, sums, 0).sum() / len(layout.active)
-    own = margins(sums, xp.diag(products), total, shared_total, layout, table.origin)
-    between = table.shared[:-1, :-1] / shared_total - xp.outer(own.mean, own.mean)
-    return Moments(between, products / shared_total, products / total - xp.outer(sums, sums) / total**2, own, sound)
+    column_margins = margins(sums, xp.diag(products), total, shared_total, layout, table.origin)
+    between = table.shared[:-1, :-1] / shared_total - xp.outer(column_margins.mean, column_margins.mean)
+    return Moments(
+        between, products / shared_total, products / total - xp.outer(sums, sums) / total**2, column_margins, sound
+    )
 
 
 @staged
@@ -80,7 +84,8 @@ def observed_correlations(table: CrossProducts, coefficients: Array) -> Array:
 
     Where the table lacks the products of those rows, the scores are taken to vary among them as among all rows.
     """
-    layout, found = table.layout, []
+    layout = table.layout
+    correlations = []
     shared = table.moments if table.shared is None else table.shared
     present = [
         xp.broadcast_to(observed_rows(layout, m), (layout.size, layout.size + 1)) for m in (table.moments, shared)
@@ -88,13 +93,14 @@ def observed_correlations(table: CrossProducts, coefficients: Array) -> Array:
     for j in layout.watched:
         x = layout.blocks[j][0]
         count = present[0][x, -1]
-        mean, score = table.moments[x, -1] / count, present[1][x, :-1] @ coefficients / count
+        mean = table.moments[x, -1] / count
+        score = present[1][x, :-1] @ coefficients / count
         covariance = shared[x, :-1] @ coefficients / count - mean * score
         variance = xp.ones_like(score)
         if j in table.observed:
             variance = (coefficients * (table.observed[j][:-1, :-1] @ coefficients)).sum(0) / count - score**2
         spread = table.moments[x, x] / count
-        found.append(
+        correlations.append(
             covariance * inverse_sqrt(variance) * inverse_sqrt(spread - mean**2, 16 * epsilon(spread) * spread)
         )
-    return xp.stack(found)
+    return xp.stack(correlations)

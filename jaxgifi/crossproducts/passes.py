@@ -13,7 +13,7 @@ from jaxgifi.crossproducts.layout import Layout
 from jaxgifi.crossproducts.merging import pooled
 from jaxgifi.crossproducts.rows import Knots, Rows, in_chunks, observed_share
 from jaxgifi.crossproducts.table import CrossProducts
-from jaxgifi.linalg.arrays import Array, either, fold, is_sparse, stop_gradient, xp
+from jaxgifi.linalg.arrays import Array, either, fold, stop_gradient, xp
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.progress import with_progress
 from jaxgifi.runtime.staging import staged_rows
@@ -34,7 +34,7 @@ def means(rows: Rows, layout: Layout, dtype: np.dtype) -> Array:
     """The origin (K,): the mean of each column of numbers, exact for a constant one, and 0 for the others."""
     if not layout.centered or not layout.numbers.any():
         return xp.zeros(layout.size, dtype)
-    if any(map(is_sparse, rows.numbers)):
+    if rows.sparse:
         return sparse.origin(rows)
     weights = xp.ones((rows.length, 1), dtype) if rows.weights is None else rows.weights.astype(dtype)[:, None]
     blocks = [x for j, x in zip(layout.dense, rows.numbers) if layout.bases[j].kind == "numeric"]
@@ -44,38 +44,59 @@ def means(rows: Rows, layout: Layout, dtype: np.dtype) -> Array:
             anchor = xp.take(x, xp.argmax(weights, axis=0), axis=0)
             origins.append(anchor[0] + weights[:, 0] @ (x - anchor) / xp.where(weights.sum() > 0, weights.sum(), 1))
             continue
-        own, x = xp.where(xp.isnan(x), 0, weights), xp.where(xp.isnan(x), 0, x)
-        anchor = xp.take_along_axis(x, xp.argmax(own, axis=0)[None], axis=0)
-        origins.append(anchor[0] + (own * (x - anchor)).sum(0) / xp.where(own.sum(0) > 0, own.sum(0), 1))
+        cell_weights = xp.where(xp.isnan(x), 0, weights)
+        x = xp.where(xp.isnan(x), 0, x)
+        anchor = xp.take_along_axis(x, xp.argmax(cell_weights, axis=0)[None], axis=0)
+        origins.append(
+            anchor[0] + (cell_weights * (x - anchor)).sum(0) / xp.where(cell_weights.sum(0) > 0, cell_weights.sum(0), 1)
+        )
     return xp.where(layout.numbers, xp.concatenate(origins)[np.cumsum(layout.numbers) - 1], 0)
 
 
 def _sample(rows: Rows, layout: Layout) -> Rows:
     """Enough rows to find a point among the numbers. Only matrices have no gaps that could hide a column."""
-    if not layout.matrices or rows.length <= 2048 or any(map(is_sparse, rows.numbers)):
+    if not layout.matrices or rows.length <= 2048 or rows.sparse:
         return rows
     spaced = np.arange(0, rows.length, rows.length // 1024, dtype=np.int32)
     return rows.part(spaced if rows.weights is None else xp.append(spaced, xp.argmax(rows.weights).astype(np.int32)))
 
 
-def _gapped(layout: Layout) -> list[int]:
+def gapped(layout: Layout) -> list[int]:
     """The supplementary numbers whose rows may differ from all rows."""
     return [j for j in layout.watched if layout.bases[j].extra != "none"]
 
 
-def by_kernel(kernel: Callable[..., Array], rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
-    """A chunk's moments (1, K + 1, K + 1). Passive cells add G' M^-1 G, and then each of `_gapped` its own."""
-    matrices = [kernel(rows, origin, knots, layout)]
-    weights = np.ones(rows.length, origin.dtype) if rows.weights is None else rows.weights.astype(origin.dtype)
+def row_factors(rows: Rows, layout: Layout, dtype: np.dtype) -> list[Array]:
+    """Return what multiplies each row's weight (n,) in the table's further matrices.
+
+    Passive cells add G' M^-1 G, and then each of `gapped` has its own.
+    """
+    factors = []
+    scale: Array | float = 1.0
     if layout.passive:
-        share = observed_share(layout, rows, origin.dtype)
-        matrices.append(kernel(rows._replace(weights=weights / share), origin, knots, layout))
-        weights = weights / share**2
-    for j in _gapped(layout):
+        factors.append(1 / observed_share(layout, rows, dtype))
+        scale = factors[0] ** 2
+    for j in gapped(layout):
         gap = xp.isnan(rows.numbers[layout.dense.index(j)][:, 0])
-        matrices.append(kernel(rows._replace(weights=xp.where(gap, 0, weights)), origin, knots, layout))
-    silent, stacked = np.append(layout.extras & layout.indicators, False), xp.stack(matrices)
-    return xp.where(np.broadcast_to(silent[:, None] | silent, stacked.shape), 0, stacked) if layout.passive else stacked
+        factors.append(xp.where(gap, 0, scale).astype(dtype))
+    return factors
+
+
+def silenced(matrices: Array, layout: Layout) -> Array:
+    """Return `matrices` (..., K + 1, K + 1) with zeros for the columns that mark passive cells."""
+    if not layout.passive:
+        return matrices
+    silent = np.append(layout.extras & layout.indicators, False)
+    return xp.where(np.broadcast_to(silent[:, None] | silent, matrices.shape), 0, matrices)
+
+
+def by_kernel(kernel: Callable[..., Array], rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
+    """Return a chunk's moments (1, K + 1, K + 1), and one more matrix for each of `row_factors`."""
+    matrices = [kernel(rows, origin, knots, layout)]
+    for factor in row_factors(rows, layout, np.dtype(origin.dtype)):
+        weights = factor if rows.weights is None else rows.weights.astype(origin.dtype) * factor
+        matrices.append(kernel(rows._replace(weights=weights), origin, knots, layout))
+    return silenced(xp.stack(matrices), layout)
 
 
 def _device_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
@@ -91,7 +112,7 @@ def _device_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> 
         return total + by_kernel(cross_products, chunk, origin, knots, layout).astype(total.dtype)
 
     zero = jnp.zeros(
-        (1 + layout.passive + len(_gapped(layout)), layout.size + 1, layout.size + 1),
+        (1 + layout.passive + len(gapped(layout)), layout.size + 1, layout.size + 1),
         jnp.int32 if exact else origin.dtype,
     )
     return fold(add_chunk, zero, in_chunks(rows, longest)).astype(origin.dtype)
@@ -99,7 +120,8 @@ def _device_moments(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> 
 
 def _matrix_moments(rows: Rows, origin: np.ndarray, length: int) -> np.ndarray:
     """`multiply` for NumPy matrices, twice as fast: every chunk is gathered and shifted in one buffer."""
-    buffer, shift = np.ones((min(length, rows.length), len(origin) + 1)), np.append(origin, 0)
+    buffer = np.ones((min(length, rows.length), len(origin) + 1))
+    shift = np.append(origin, 0)
     total = np.zeros((1, len(shift), len(shift)))
     for part in with_progress(list(rows.parts(length)), rows.length * len(origin) ** 2 > 2**35):
         columns = buffer[: part.length]
@@ -111,7 +133,7 @@ def _matrix_moments(rows: Rows, origin: np.ndarray, length: int) -> np.ndarray:
 
 def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) -> Array:
     kernel, length = multiply, max(3 * 2**15 // layout.size, min(2 * layout.size, 2048))  # BLAS is fastest in cache
-    if any(map(is_sparse, rows.numbers)):
+    if rows.sparse:
         return sparse.moments(rows, origin)[None]
     if layout.matrices:
         return _matrix_moments(rows, origin, length)
@@ -133,8 +155,9 @@ def squared_weights(rows: Rows, layout: Layout, dtype: np.dtype) -> Array | None
 
 def assembled(moments: Array, rows: Rows, origin: Array, knots: Knots, layout: Layout) -> CrossProducts:
     """The table of what `by_kernel` has summed."""
-    observed = dict.fromkeys(layout.watched, moments[0]) | dict(zip(_gapped(layout), moments[1 + layout.passive :]))
-    shared, squares = moments[1] if layout.passive else None, squared_weights(rows, layout, np.dtype(origin.dtype))
+    observed = dict.fromkeys(layout.watched, moments[0]) | dict(zip(gapped(layout), moments[1 + layout.passive :]))
+    shared = moments[1] if layout.passive else None
+    squares = squared_weights(rows, layout, np.dtype(origin.dtype))
     return CrossProducts(moments[0], shared, origin, knots, layout, observed=observed, squares=squares)
 
 

@@ -40,15 +40,20 @@ class ImplicitTable:
             columns, weights = chunk
             scores = jnp.full((len(weights), vectors.shape[1]), 0 if gather else 1, vectors.dtype)
             if gather:  # variable by variable, which XLA runs four times faster than all at once
-                scores = fold(lambda sums, own: sums + jnp.asarray(vectors).at[own].get(**IN_RANGE), scores, columns)
+                scores = fold(
+                    lambda sums, of_variable: sums + jnp.asarray(vectors).at[of_variable].get(**IN_RANGE),
+                    scores,
+                    columns,
+                )
             scores *= weights[:, None]
-            return fold(lambda sums, own: sums.at[own].add(scores, **IN_RANGE), result, columns)
+            return fold(lambda sums, of_variable: sums.at[of_variable].add(scores, **IN_RANGE), result, columns)
 
         return fold(add_chunk, jnp.zeros_like(vectors), (self._columns, weights)) * self._counted
 
     def covariances(self, vectors: Array) -> Array:
         """C times `vectors` (K, p)."""
-        mean, products = self.margins.mean, self._times(vectors, self._weights / self._shares)
+        mean = self.margins.mean
+        products = self._times(vectors, self._weights / self._shares)
         return products / self._shared_total - mean[:, None] * (mean[None, :] @ vectors)
 
     def quantified(self, vectors: Array) -> Array:

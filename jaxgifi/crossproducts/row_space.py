@@ -12,9 +12,9 @@ from jaxgifi.crossproducts.layout import Layout, check_width
 from jaxgifi.crossproducts.passes import means, tabulate
 from jaxgifi.crossproducts.rows import Rows
 from jaxgifi.crossproducts.table import CrossProducts
-from jaxgifi.linalg.arrays import Array, either, is_sparse, la, stop_gradient, xp
+from jaxgifi.linalg.arrays import Array, either, la, stop_gradient, xp
 from jaxgifi.linalg.blocks import Blocks
-from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
+from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt, precise
 from jaxgifi.linalg.spectral import inverse_root
 from jaxgifi.runtime.staging import staged
 
@@ -46,6 +46,16 @@ def lifted_covariances(space: RowSpace | None, blocks: Blocks, covariances: Arra
     return covariances if space is None else turned_back(space, blocks, covariances) * inverse(space.unit)[:, None]
 
 
+@precise
+def lowered_weights(space: RowSpace | None, layout: Layout, weights: Array) -> Array:
+    """Return weights for the small table's columns that give the same variates as `weights` (K, p) of the original."""
+    if space is None:
+        return weights
+    scaled = weights * inverse(space.unit)[:, None]
+    parts = (scaled[block[0] : block[-1] + 1] for block in layout.blocks)
+    return xp.concatenate([part if axes is None else axes.T @ part for axes, part in zip(space.axes, parts)])
+
+
 def _moving(x: Array, axes: Array, undo: Callable[[], Array]) -> Array:
     """The axes, which are x' times `undo()` and have no derivative, as a function of x."""
     moved = axes + (x - stop_gradient(x)).T @ undo()
@@ -55,7 +65,8 @@ def _moving(x: Array, axes: Array, undo: Callable[[], Array]) -> Array:
 def _axes_by_gram(x: np.ndarray, errors: Array) -> Array | None:
     """The same, ten times faster, if every direction is either large or plainly rounding error."""
     values, vectors = np.linalg.eigh(x @ x.T)
-    axes, large = (vectors.T @ x).T, values > 1e-4 * values[-1]
+    axes = (vectors.T @ x).T
+    large = values > 1e-4 * values[-1]
     if (np.linalg.norm(axes[:, ~large], axis=0) > 64 * np.median(errors) * len(errors) ** 0.5).any():
         return None
     axes *= np.where(large, inverse_sqrt(values), 0)
@@ -86,38 +97,42 @@ def _axes(x: Array, errors: Array) -> Array:
     return either(lambda *_: axes, _moving)(x, axes, undo)
 
 
-def _residuals(centred: list[Array], shares: Array, layout: Layout) -> tuple[list[Array], Adjustment | None]:
+def _residuals(deviations: list[Array], shares: Array, layout: Layout) -> tuple[list[Array], Adjustment | None]:
     """What the covariates leave of the other sets."""
     if not layout.covariates:
-        return centred, None
-    z = xp.concatenate([centred[j] for j in layout.covariates], axis=1)
-    products = xp.concatenate([(z * shares[:, None]).T @ x for x in centred], axis=1)
-    scale = xp.concatenate([shares @ x**2 for x in centred])
+        return deviations, None
+    z = xp.concatenate([deviations[j] for j in layout.covariates], axis=1)
+    products = xp.concatenate([(z * shares[:, None]).T @ x for x in deviations], axis=1)
+    scale = xp.concatenate([shares @ x**2 for x in deviations])
     adjustment = regression_on(products, scale, xp.zeros_like(scale), layout.columns(layout.covariates))[0]
 
-    def rest(x: Array, own: slice) -> Array:
-        x = x - z @ adjustment.slopes[:, own]
-        return xp.where(is_left(shares @ x**2, scale[own])[None, :], x, 0)
+    def rest(x: Array, span: slice) -> Array:
+        x = x - z @ adjustment.slopes[:, span]
+        return xp.where(is_left(shares @ x**2, scale[span])[None, :], x, 0)
 
     spans = [slice(block[0], block[-1] + 1) for block in layout.blocks]
-    return [x if basis.covariate else rest(x, own) for x, own, basis in zip(centred, spans, layout.bases)], adjustment
+    return [
+        x if basis.covariate else rest(x, span) for x, span, basis in zip(deviations, spans, layout.bases)
+    ], adjustment
 
 
 def _reduce_dense(
     rows: Rows, layout: Layout, standardize: bool
 ) -> tuple[list[Any], list[Any], list[Any], Adjustment | None]:
-    dtype, spans = rows.numbers[0].dtype, [slice(block[0], block[-1] + 1) for block in layout.blocks]
+    dtype = rows.numbers[0].dtype
+    spans = [slice(block[0], block[-1] + 1) for block in layout.blocks]
     weights = xp.ones(rows.length, dtype) if rows.weights is None else rows.weights.astype(dtype)
-    mean, shares = means(rows, layout, np.dtype(dtype)), weights / weights.sum()
-    sets, adjustment = _residuals([x - mean[None, own] for x, own in zip(rows.numbers, spans)], shares, layout)
+    mean = means(rows, layout, np.dtype(dtype))
+    shares = weights / weights.sum()
+    sets, adjustment = _residuals([x - mean[None, span] for x, span in zip(rows.numbers, spans)], shares, layout)
     variance = xp.concatenate([xp.einsum("n,nk,nk->k", shares, x, x) for x in sets])
     unit = inverse_sqrt(variance) if standardize else xp.ones_like(variance)
-    sets = [x * unit[None, own] for x, own in zip(sets, spans)] if standardize else sets
+    sets = [x * unit[None, span] for x, span in zip(sets, spans)] if standardize else sets
 
     sizes = xp.sqrt(xp.concatenate([xp.einsum("nk,nk->k", x, x) for x in stop_gradient(rows.numbers)]))
     errors = 2 * np.maximum(layout.rounding, epsilon(mean)).astype(dtype) * sizes * stop_gradient(unit)
-    axes = [_axes(x, errors[own]) if x.shape[1] > len(x) else None for x, own in zip(sets, spans)]
-    return axes, [x if own is None else x @ own for x, own in zip(sets, axes)], [mean, variance, unit], adjustment
+    axes = [_axes(x, errors[span]) if x.shape[1] > len(x) else None for x, span in zip(sets, spans)]
+    return axes, [x if turn is None else x @ turn for x, turn in zip(sets, axes)], [mean, variance, unit], adjustment
 
 
 @staged
@@ -128,7 +143,7 @@ def reduce(rows: Rows, layout: Layout, standardize: bool) -> tuple[CrossProducts
     )
     small = dataclasses.replace(layout.with_bases(bases), rotated=True)
     check_width([basis.size for basis in small.bases], range(len(small.bases)))
-    turn = sparse.reduce if any(map(is_sparse, rows.numbers)) else _reduce_dense
+    turn = sparse.reduce if rows.sparse else _reduce_dense
     axes, narrow, (mean, variance, unit), adjustment = turn(rows, layout, standardize)
     rows = rows._replace(numbers=tuple(narrow))
     space = RowSpace(tuple(axes), mean, variance * inverse_sqrt(variance), unit, adjustment, rows)

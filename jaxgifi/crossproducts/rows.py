@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxgifi.crossproducts import splines
 from jaxgifi.crossproducts.layout import Layout
-from jaxgifi.linalg.arrays import Array, as_dense, xp
+from jaxgifi.linalg.arrays import Array, as_dense, is_sparse, xp
 
 Knots = tuple[Array | None, ...]
 
@@ -33,6 +33,11 @@ class Rows(NamedTuple):
     @property
     def length(self) -> int:
         return int(self.codes.shape[1])
+
+    @property
+    def sparse(self) -> bool:
+        """Whether any set is a SciPy sparse matrix."""
+        return any(map(is_sparse, self.numbers))
 
     def part(self, index: Array | slice) -> "Rows":
         """The rows at a slice or at an array of positions."""

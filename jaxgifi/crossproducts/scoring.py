@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxgifi.crossproducts.layout import Layout
 from jaxgifi.crossproducts.rows import Knots, Rows, dense_columns, dense_places, observed_share
-from jaxgifi.linalg.arrays import Array, either, is_float, is_sparse, xp
+from jaxgifi.linalg.arrays import Array, either, is_float, xp
 from jaxgifi.runtime.placement import pytree, static_field
 from jaxgifi.runtime.staging import row_by_row, staged_rows
 
@@ -43,9 +43,9 @@ def scores(centring: Centring, rows: Rows, coefficients: Array) -> Array:
     result = xp.zeros((rows.length, coefficients.shape[1]), coefficients.dtype)
     if layout.crisp:
         result = result + _looked_up(layout, rows.codes, coefficients).sum(0)
-    if any(map(is_sparse, rows.numbers)):
-        for x, own in zip(rows.numbers, map(np.array, layout.blocks)):
-            result = result + (x @ coefficients[own] - centring.origin[own] @ coefficients[own])
+    if rows.sparse:
+        for x, block in zip(rows.numbers, map(np.array, layout.blocks)):
+            result = result + (x @ coefficients[block] - centring.origin[block] @ coefficients[block])
     elif layout.dense:
         columns = dense_columns(layout, rows, centring.origin, centring.knots)
         result = result + columns.T @ coefficients[dense_places(layout)]
@@ -56,11 +56,12 @@ def scores(centring: Centring, rows: Rows, coefficients: Array) -> Array:
 
 def transformed(centring: Centring, rows: Rows, coefficients: Array) -> Array:
     """Each variable's centred columns times its own rows of `coefficients` (K, c): (n, variables * c)."""
-    layout, parts = centring.layout, []
+    layout = centring.layout
+    parts = []
 
     def by_variable(values: Array, places: np.ndarray, variables: tuple[int, ...]) -> Array:
-        own = layout.owner[places][:, None, None] == np.array(variables)[None, :, None]
-        return xp.einsum("kn,kvc->vnc", values, xp.where(own, coefficients[places][:, None, :], 0), optimize=True)
+        belongs = layout.owner[places][:, None, None] == np.array(variables)[None, :, None]
+        return xp.einsum("kn,kvc->vnc", values, xp.where(belongs, coefficients[places][:, None, :], 0), optimize=True)
 
     if layout.crisp:
         parts.append(_looked_up(layout, rows.codes, coefficients))
@@ -78,13 +79,15 @@ def transformed(centring: Centring, rows: Rows, coefficients: Array) -> Array:
 
 def squared_distances(centring: Centring, rows: Rows, metric: Array) -> Array:
     """The sum (n, 1) of the squares of the rows' centred columns, each times its `metric` (K, 1)."""
-    layout, mean = centring.layout, centring.mean[:, None]
+    layout = centring.layout
+    mean = centring.mean[:, None]
     result = xp.zeros((rows.length, 1), metric.dtype)
     if layout.crisp:  # (g - mean)^2 is linear in an indicator g
         result = result + _looked_up(layout, rows.codes, metric * (1 - 2 * mean)).sum(0)
         result = result + (metric * mean**2)[layout.columns(layout.crisp)].sum()
     if layout.dense:
-        columns, places = dense_columns(layout, rows, centring.origin, centring.knots), dense_places(layout)
+        columns = dense_columns(layout, rows, centring.origin, centring.knots)
+        places = dense_places(layout)
         result = result + ((columns - mean[places]) ** 2).T @ metric[places]
     return result
 

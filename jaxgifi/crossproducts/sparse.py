@@ -23,13 +23,14 @@ def _filled(x: Any, weights: np.ndarray) -> np.ndarray:
 
 def origin(rows: Rows) -> np.ndarray:
     """A point (K,) among the rows in the filled columns, and 0 in the others."""
-    weights, found = _weights(rows), []
+    weights = _weights(rows)
+    points = []
     spaced = np.flatnonzero(weights)[:: max(1, rows.length // 64)] if weights.any() else np.zeros(1, int)
     for x in rows.numbers:
         filled = _filled(x, weights)
-        found.append(np.zeros(x.shape[1]))
-        found[-1][filled] = np.median(as_dense(x[spaced][:, filled]), axis=0)
-    return np.concatenate(found)
+        points.append(np.zeros(x.shape[1]))
+        points[-1][filled] = np.median(as_dense(x[spaced][:, filled]), axis=0)
+    return np.concatenate(points)
 
 
 def moments(rows: Rows, origin: Array) -> np.ndarray:
@@ -39,20 +40,20 @@ def moments(rows: Rows, origin: Array) -> np.ndarray:
     weights = _weights(rows)
     masks = [_filled(x, weights) for x in rows.numbers]
     filled = np.concatenate([*masks, [True]])
-    thin, thick, shift = np.flatnonzero(~filled), np.flatnonzero(filled), np.append(origin, 0)[filled]
-    rest = hstack([csr_array(x[:, ~own]) for x, own in zip(rows.numbers, masks)], format="csr")
-    total, length = np.zeros((len(filled),) * 2), max(256, 2**21 // len(thick))
+    thin = np.flatnonzero(~filled)
+    thick = np.flatnonzero(filled)
+    shift = np.append(origin, 0)[filled]
+    rest = hstack([csr_array(x[:, ~mask]) for x, mask in zip(rows.numbers, masks)], format="csr")
+    total = np.zeros((len(filled),) * 2)
+    length = max(256, 2**21 // len(thick))
     total[np.ix_(thin, thin)] = (rest.T @ rest.multiply(weights[:, None]).tocsr()).toarray()
     for start in range(0, rows.length, length):
         part = slice(start, start + length)
-        columns = (
-            np.hstack(
-                [*(as_dense(x[part][:, own]) for x, own in zip(rows.numbers, masks)), np.ones((len(weights[part]), 1))]
-            )
-            - shift
-        )
-        total[np.ix_(thick, thick)] += columns.T @ (columns * weights[part, None])
-        total[np.ix_(thin, thick)] += rest[part].T @ (columns * weights[part, None])
+        dense = [as_dense(x[part][:, mask]) for x, mask in zip(rows.numbers, masks)]
+        columns = np.hstack([*dense, np.ones((len(weights[part]), 1))]) - shift
+        weighted = columns * weights[part, None]
+        total[np.ix_(thick, thick)] += columns.T @ weighted
+        total[np.ix_(thin, thick)] += rest[part].T @ weighted
     total[np.ix_(thick, thin)] = total[np.ix_(thin, thick)].T
     return total
 
@@ -61,7 +62,8 @@ def _on_axes(x: Any, known: np.ndarray, slopes: np.ndarray, unit: np.ndarray) ->
     """Axes (k, n), as an operator, of the rows of (x - known @ slopes) * unit; and the rows on them."""
     from scipy.sparse.linalg import aslinearoperator
 
-    x, slopes = x.multiply(unit[None, :]).tocsr(), slopes * unit[None, :]
+    x = x.multiply(unit[None, :]).tocsr()
+    slopes = slopes * unit[None, :]
     across = known @ (x @ slopes.T).T
     gram = (x @ x.T).toarray()
     values, vectors = np.linalg.eigh(gram - across - across.T + known @ (slopes @ slopes.T) @ known.T)
@@ -81,24 +83,32 @@ def reduce(rows: Rows, layout: Layout, standardize: bool) -> tuple[list[Any], li
     sets = [x if is_sparse(x) else x - mean for x, mean in zip(sets, means)]
     z = np.hstack([np.zeros((rows.length, 0)), *(as_dense(sets[j]) for j in layout.covariates)])
     squares = [shares @ (x.multiply(x) if is_sparse(x) else x**2) for x in sets]
-    slopes, explained, adjustment = np.zeros((0, layout.size)), np.zeros((0, layout.size)), None
+    slopes = np.zeros((0, layout.size))
+    explained = np.zeros((0, layout.size))
+    adjustment = None
     if layout.covariates:
-        products, scale = np.hstack([(z * shares[:, None]).T @ x for x in sets]), np.concatenate(squares)
+        products = np.hstack([(z * shares[:, None]).T @ x for x in sets])
+        scale = np.concatenate(squares)
         adjustment, roots = regression_on(products, scale, 0 * scale, layout.columns(layout.covariates))
-        slopes, explained = np.asarray(adjustment.slopes), np.asarray(roots)
-    axes, narrow, variances, units = [], [], [], []
+        slopes = np.asarray(adjustment.slopes)
+        explained = np.asarray(roots)
+    axes = []
+    narrow = []
+    variances = []
+    units = []
     for x, mean, square, block, basis in zip(sets, means, squares, map(np.array, layout.blocks), layout.bases):
-        own = slopes[:, block] * basis.active
+        set_slopes = slopes[:, block] * basis.active
         variance = square - mean**2 * is_sparse(x) - (explained[:, block] ** 2).sum(0) * basis.active
         variances.append(np.where(is_left(variance, square), variance, 0))
         units.append(np.asarray(inverse_sqrt(variances[-1])) if standardize else np.ones(len(block)))
         if not is_sparse(x) and x.shape[1] <= rows.length:
-            turn, turned = None, (x - z @ own) * units[-1]
+            turn = None
+            turned = (x - z @ set_slopes) * units[-1]
         else:
             matrix = x if is_sparse(x) else sys.modules["scipy.sparse"].csr_array(x)
             turn, turned = _on_axes(
-                matrix, np.c_[np.ones(rows.length), z], np.r_[mean[None] * is_sparse(x), own], units[-1]
+                matrix, np.c_[np.ones(rows.length), z], np.r_[mean[None] * is_sparse(x), set_slopes], units[-1]
             )
         axes.append(turn)
         narrow.append(turned)
-    return axes, narrow, [np.concatenate(own) for own in (means, variances, units)], adjustment
+    return axes, narrow, [np.concatenate(parts) for parts in (means, variances, units)], adjustment

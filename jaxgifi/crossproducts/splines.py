@@ -42,7 +42,8 @@ def quantiles(x: Array, weights: Array | None, count: int) -> Array:
     if weights is None:
         return xp.quantile(x, shares)
     order = xp.argsort(x)
-    x, weights = x[order], weights[order]
+    x = x[order]
+    weights = weights[order]
     weights = weights / xp.minimum(weights.sum() / (weights > 0).sum(dtype=x.dtype), 1)
     ends = xp.cumsum(weights)[None, :]
     starts = (shares * (ends[0, -1] - 1))[:, None]

@@ -39,7 +39,8 @@ def _numbers(column: Column, variable: Variable) -> Array:
 
 def _bins(x: Array, knots: Array) -> Array:
     dtype = float_type(x, knots)
-    x, knots = xp.asarray(x, dtype=dtype), xp.asarray(knots, dtype=dtype)
+    x = xp.asarray(x, dtype=dtype)
+    knots = xp.asarray(knots, dtype=dtype)
     bins = xp.where(xp.isnan(x), -1, splines.interval(x[None], knots[None])[0])
     return xp.where(xp.isnan(knots).any(), UNSEEN, bins).astype(narrow(len(knots)))
 
@@ -61,7 +62,8 @@ def _codes(column: Column, basis: Basis, variable: Variable, knots: Array | None
     places = {label: place for place, label in enumerate(variable.labels)} | {None: -1}
     lookup: np.ndarray = np.array([places.get(label, UNSEEN) for label in labels] + [-1], narrow(basis.size))
     if interpolate and UNSEEN in lookup:
-        new, seen = np.array([*labels, None], float), np.array(variable.labels, float)
+        new = np.array([*labels, None], float)
+        seen = np.array(variable.labels, float)
         return np.where(lookup == UNSEEN, np.interp(new, seen, np.arange(basis.width)), lookup)[codes]
     return codes if (lookup[:-1] == np.arange(len(labels))).all() else looked_up(lookup, codes)
 
@@ -90,20 +92,20 @@ def report_unseen(frame: Frame, layout: Layout, coding: Coding, unseen: Array, a
         variable = coding[layout.crisp[place]]
         codes, labels = frame[variable.name].factors
         values = listed(in_order((labels[c] for c in np.unique(codes[np.asarray(unseen[place])])), None))
-        found = f"Column {variable.name!r} holds {values}"
+        holds = f"Column {variable.name!r} holds {values}"
         if variable.source == "codes":
-            raise ValueError(f"{found}, but sizes= allows the codes 0..{len(variable.labels) - 1}.{advice}")
-        raise ValueError(f"{found}, which the fit has not seen. It knows {listed(variable.labels)}.{advice}")
+            raise ValueError(f"{holds}, but sizes= allows the codes 0..{len(variable.labels) - 1}.{advice}")
+        raise ValueError(f"{holds}, which the fit has not seen. It knows {listed(variable.labels)}.{advice}")
 
 
 def usable(missing: Array, active: Sequence[int], mode: str, required: Sequence[int] = ()) -> Array:
     """Which rows (n,) count, given the missing cells (variables, n)."""
-    own = missing[np.array(active)]
-    keep = ~own.any(0) if mode == "drop" else ~own.all(0)
+    active_gaps = missing[np.array(active)]
+    keep = ~active_gaps.any(0) if mode == "drop" else ~active_gaps.all(0)
     return keep & ~missing[np.array(required)].any(0) if required else keep
 
 
 def counting_rows(missing: Array, layout: Layout) -> Array:
     """`usable` for the variables of a layout."""
-    counted = layout.active + layout.covariates * (layout.missing == "drop")
+    counted = layout.active + layout.covariates if layout.missing == "drop" else layout.active
     return usable(missing, counted, layout.missing, [j for j in layout.active if layout.bases[j].required])

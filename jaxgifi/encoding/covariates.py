@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxgifi.encoding.variables import Coding, Variable, columns_of
 from jaxgifi.inputs.frame import Frame, named_sets
-from jaxgifi.inputs.kinds import is_pandas, is_sets
+from jaxgifi.inputs.kinds import has_named_columns, is_pandas, is_sets
 from jaxgifi.inputs.labels import as_names
 from jaxgifi.runtime.failure import listed
 
@@ -16,13 +16,13 @@ SET_NAME = "(partial)"
 
 def _names_in(data: Any) -> list[Hashable]:
     if is_sets(data):
-        return [name for x in named_sets(data).values() if hasattr(x, "columns") for name in Frame(x).names]
+        return [name for x in named_sets(data).values() if has_named_columns(x) for name in Frame(x).names]
     return list(Frame(data).names)
 
 
 def as_columns(partial: Any) -> dict[Hashable, Any]:
     """A matrix of covariates by column. Those with no names are "partial 0", "partial 1", and so on."""
-    if hasattr(partial, "columns") or isinstance(partial, Mapping):
+    if has_named_columns(partial) or isinstance(partial, Mapping):
         frame = Frame(partial)
         return {name if isinstance(name, str) else f"partial {name}": frame.raw(name) for name in frame.names}
     if np.ndim(partial) == 1:
@@ -40,15 +40,15 @@ def are_names(partial: Any, among: Sequence[Hashable] | None = None) -> bool:
 
 
 def _take_out(sets: dict[Hashable, Any], names: Sequence[Hashable]) -> dict[Hashable, Any]:
-    found: dict[Hashable, Any] = {}
+    covariates: dict[Hashable, Any] = {}
     rest = dict(sets)
     for key, x in sets.items():
-        if hasattr(x, "columns") and set(names) & set((frame := Frame(x)).names):
-            found |= {name: frame.raw(name) for name in names if name in frame.names}
+        if has_named_columns(x) and set(names) & set((frame := Frame(x)).names):
+            covariates |= {name: frame.raw(name) for name in names if name in frame.names}
             rest[key] = {name: frame.raw(name) for name in frame.names if name not in names}
-    if unknown := [name for name in names if name not in found]:
+    if unknown := [name for name in names if name not in covariates]:
         raise ValueError(f"partial names {listed(unknown)}, which no set has. Pass the covariates themselves.")
-    return rest | {SET_NAME: found}
+    return rest | {SET_NAME: covariates}
 
 
 def _beside(data: Any, columns: dict[Hashable, Any]) -> dict[Hashable, Any]:
@@ -72,7 +72,7 @@ def with_covariates(data: Any, partial: Any) -> tuple[Any, tuple[Hashable, ...]]
 def find_covariates(sets: Iterable[Any], variable: Variable) -> Any:
     """The first of the new rows' sets that has all the columns of a fit's covariates, if one has."""
     wanted = set(columns_of(variable)) if variable.source == "frame" else None
-    return next((x for x in sets if wanted and hasattr(x, "columns") and wanted <= set(Frame(x).names)), None)
+    return next((x for x in sets if wanted and has_named_columns(x) and wanted <= set(Frame(x).names)), None)
 
 
 def new_with_covariates(data: Any, partial: Any, sets: Coding, covariates: Coding, matrices: bool) -> Any:
@@ -88,8 +88,8 @@ def new_with_covariates(data: Any, partial: Any, sets: Coding, covariates: Codin
         return _beside(data, columns if set(names) <= set(columns) else dict(zip(names, columns.values(), strict=True)))
     given = dict(data) if isinstance(data, Mapping) else dict(zip((variable.name for variable in sets), data))
     for variable in covariates:
-        own = find_covariates(given.values(), variable) if partial is None or are_names(partial, ()) else partial
-        if own is None and variable.name not in given:
+        values = find_covariates(given.values(), variable) if partial is None or are_names(partial, ()) else partial
+        if values is None and variable.name not in given:
             raise ValueError(needed)
-        given.setdefault(variable.name, own)
+        given.setdefault(variable.name, values)
     return given

@@ -78,7 +78,8 @@ def _knots(name: Hashable, x: Array, level: Spline, weights: Array | None, keep:
     used = ~xp.isnan(x) if keep is None else ~xp.isnan(x) & keep
     if weights is not None and on_host(weights):
         used = used & (weights > 0)
-    least, most = xp.where(used, x, np.inf).min(), xp.where(used, x, -np.inf).max()
+    least = xp.where(used, x, np.inf).min()
+    most = xp.where(used, x, -np.inf).max()
     low, high = (least, most) if level.bounds is None else (xp.asarray(b, dtype=dtype) for b in level.bounds)
     if known((least < low) | (most > high)):
         raise ValueError(f"Column {name!r} runs from {least} to {most}, outside its bounds {low} and {high}.")
@@ -106,7 +107,8 @@ def _knots(name: Hashable, x: Array, level: Spline, weights: Array | None, keep:
 
 
 def _categories(column: Column, level: Level | None, keep: Array | None, weighted: bool) -> Variable:
-    name, seen = column.name, column.seen(keep)
+    name = column.name
+    seen = column.seen(keep)
     order = tuple(label for label in column.labels or () if label is not None) if column.ordered else None
     variable = Variable(name, (), "numbers" if column.numeric else "labels")
     if isinstance(level, Nominal):

@@ -12,7 +12,7 @@ from jaxgifi.crossproducts.rows import Rows
 from jaxgifi.encoding.variables import Coding, Variable, columns_of
 from jaxgifi.inputs.columns import Column, rounding_of, unmasked
 from jaxgifi.inputs.frame import Frame, check_alignment, named_sets
-from jaxgifi.inputs.kinds import is_pandas, is_records
+from jaxgifi.inputs.kinds import has_named_columns, is_pandas, is_records
 from jaxgifi.inputs.labels import as_number, in_order
 from jaxgifi.inputs.misreading import check_file, looks_measured, refuse_measurements, refuse_misread
 from jaxgifi.inputs.numbers import numbers_of
@@ -47,8 +47,10 @@ def _indicators(column: Column, labels: tuple[Hashable, ...], unseen: str) -> np
             f"Column {column.name!r} holds {listed(in_order(strangers, None))}, which the fit has not seen. It knows "
             f"{listed(labels)}. For batches, pass one table of columns with sets=."
         )
-    codes, found = column.factors
-    return np.array([[own == label if own in labels else np.nan for label in labels] for own in (*found, None)])[codes]
+    codes, column_labels = column.factors
+    return np.array(
+        [[held == label if held in labels else np.nan for label in labels] for held in (*column_labels, None)]
+    )[codes]
 
 
 def _from_frame(frame: Frame, name: Hashable, source: Any, fitted: Variable | None, unseen: str) -> Matrix:
@@ -61,15 +63,26 @@ def _from_frame(frame: Frame, name: Hashable, source: Any, fitted: Variable | No
         if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(dtypes)):
             return Matrix(frame.native.to_numpy(np.float64), Variable(name, names, source), rounding_of(dtypes))
     if fitted is None:
-        dummies = {own: labels for own in names if (labels := _categories(frame[own])) is not None}
+        dummies = {
+            column_label: labels for column_label in names if (labels := _categories(frame[column_label])) is not None
+        }
     else:
         dummies = dict(fitted.dummies)
     columns: list[Hashable] = []
-    parts, dtypes = [], []
-    for own in names:
-        column = frame[own]
-        parts.append(_indicators(column, dummies[own], unseen) if own in dummies else numbers_of(column, None)[:, None])
-        columns += [f"{own}={label}" for label in dummies[own]] if own in dummies else [own]
+    parts = []
+    dtypes = []
+    for column_label in names:
+        column = frame[column_label]
+        parts.append(
+            _indicators(column, dummies[column_label], unseen)
+            if column_label in dummies
+            else numbers_of(column, None)[:, None]
+        )
+        columns += (
+            [f"{column_label}={label}" for label in dummies[column_label]]
+            if column_label in dummies
+            else [column_label]
+        )
         dtypes += [column.values.dtype if isinstance(column.values, np.ndarray) else None] * parts[-1].shape[1]
     variable = Variable(name, tuple(columns), "frame" if dummies else source, dummies=tuple(dummies.items()))
     return Matrix(xp.concatenate(parts, axis=1), variable, rounding_of(dtypes))
@@ -102,9 +115,8 @@ def read_matrix(data: Any, name: Hashable, fitted: Variable | None = None, unsee
     if is_pandas(data, "Categorical") or isinstance(
         nw.from_native(data, series_only=True, pass_through=True), nw.Series
     ):
-        own = None if fitted is None else fitted.dummies[0][0] if fitted.dummies else fitted.labels[0]
-        data = {getattr(data, "name", None) or 0 if fitted is None else own: data}
-    if hasattr(data, "columns") or isinstance(data, dict) or is_records(data):
+        data = {getattr(data, "name", None) or 0 if fitted is None else columns_of(fitted)[0]: data}
+    if has_named_columns(data) or isinstance(data, dict) or is_records(data):
         matrix = _from_frame(Frame(data), name, "frame", fitted, unseen)
     else:
         matrix = _from_array(data, name, fitted, unseen)

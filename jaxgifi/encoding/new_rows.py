@@ -36,9 +36,15 @@ class Encoder(Centring):
             coefficients, self.layout.columns(self.layout.covariates), -precise(xp.matmul)(slopes, coefficients)
         )
 
+    @property
+    def cases(self) -> Array:
+        """The number of rows that the fit is worth: the sum of the weights, or Kish's effective number."""
+        return self.total if self.effective is None else self.effective
+
     def part(self, variables: Sequence[int]) -> "Encoder":
         """The encoder of some of the variables, in the given order."""
-        layout, columns = self.layout, self.layout.columns(variables)
+        layout = self.layout
+        columns = self.layout.columns(variables)
         return Encoder(
             self.origin[columns],
             self.mean[columns],
@@ -87,15 +93,16 @@ def _weightless(frame: Frame, rows: Rows, encoder: Encoder) -> Array:
     variables = [encoder.coding[j] for j in encoder.layout.crisp]
     if not any(variable.weightless for variable in variables):
         return np.zeros((len(variables), 1), bool)
-    found = [frame[v.name].without(v.weightless).gaps if v.weightless else None for v in variables]
-    return xp.stack([np.zeros(rows.length, bool) if cells is None else cells for cells in found])
+    by_variable = [frame[v.name].without(v.weightless).gaps if v.weightless else None for v in variables]
+    return xp.stack([np.zeros(rows.length, bool) if cells is None else cells for cells in by_variable])
 
 
 def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
     """Rows to score. Those that the fit would have left out, or that are faulty under a trace, are not valid."""
     if unseen not in ("error", "missing"):
         raise ValueError(f"unseen must be 'error' or 'missing', not {unseen!r}.")
-    layout, coding = encoder.layout, encoder.coding
+    layout = encoder.layout
+    coding = encoder.coding
     if layout.matrices:
         return matrix_rows(data, coding, layout.missing, unseen)
     frame = frame_for(data, coding)
@@ -134,12 +141,14 @@ def score(
     if layout.matrices and isinstance(data, list | tuple) and len(data) == len(layout.bases) - len(layout.covariates):
         data = [data[j] for j in variables] if max(variables) < len(data) else data
     if layout.covariates:
-        own, covariates = (tuple(encoder.coding[j] for j in part) for part in (variables, layout.covariates))
-        data = new_with_covariates(data, partial, own, covariates, layout.matrices)
-        variables, coefficients = [*variables, *layout.covariates], encoder.adjusted(coefficients)
+        scored, covariates = (tuple(encoder.coding[j] for j in part) for part in (variables, layout.covariates))
+        data = new_with_covariates(data, partial, scored, covariates, layout.matrices)
+        variables = [*variables, *layout.covariates]
+        coefficients = encoder.adjusted(coefficients)
     elif partial is not None:
         raise ValueError("The fit removed no covariates, so leave out partial=.")
     if list(variables) != list(range(len(layout.bases))):
-        encoder, coefficients = encoder.part(variables), coefficients[layout.columns(variables)]
+        encoder = encoder.part(variables)
+        coefficients = coefficients[layout.columns(variables)]
     centring = Centring(encoder.origin, encoder.mean, encoder.total, encoder.knots, encoder.layout)
     return apply(scorer, centring, new_rows(data, encoder, unseen), coefficients)

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Hashable
 from typing import Literal
 
+from jaxgifi.crossproducts.layout import Basis
+
 
 @dataclasses.dataclass(frozen=True)
 class Variable:
@@ -49,3 +51,10 @@ def columns_of(variable: Variable) -> tuple[Hashable, ...]:
     """The columns of the data that make a set. One that is categories has several of the set's labels."""
     owner: dict[Hashable, Hashable] = {f"{name}={label}": name for name, labels in variable.dummies for label in labels}
     return tuple(dict.fromkeys(owner.get(label, label) for label in variable.labels))
+
+
+def is_class_label(basis: Basis, variable: Variable) -> bool:
+    """Whether a column, or a set that is a matrix, is one nominal variable and no more."""
+    if variable.dummies:
+        return len(columns_of(variable)) == 1
+    return basis.kind == "crisp" and variable.level in (None, "nominal")

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 
 from jaxgifi.crossproducts.rows import Rows
-from jaxgifi.encoding.sampling import Frequency, Sampling, group_codes, parts_of
+from jaxgifi.encoding.sampling import Frequency, Sampling, design_columns, group_codes, parts_of
 from jaxgifi.inputs.columns import unmasked
-from jaxgifi.inputs.frame import Frame
+from jaxgifi.inputs.frame import Frame, check_alignment
 from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.linalg.arrays import Array, as_dense, xp
 from jaxgifi.runtime.failure import known
@@ -49,6 +49,14 @@ def read_weights(sample_weight: Any, length: int, frame: Frame | None = None) ->
         row = int(xp.argmin(valid))
         raise ValueError(f"sample_weight is {weights[row]} in row {row}. Weights must be finite and not negative.")
     return Weights(weights, None if on_host(weights) else valid)
+
+
+def weights_beside(data: Any, sample_weight: Any, length: int) -> Array:
+    """Return the weights (n,) of rows that a fit scores, which are 1 if none are given."""
+    check_alignment([data, *parts_of(sample_weight)])
+    frame = Frame(data) if design_columns(sample_weight) else None
+    weights = read_weights(sample_weight, length, frame).values
+    return np.ones(length) if weights is None else weights
 
 
 def _is_cross_table(rows: Rows) -> bool:

@@ -1,52 +1,130 @@
 """Each row's influence, and the standard errors that follow from it, by differentiation."""
 
-from collections.abc import Callable
+import contextlib
+import dataclasses
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
+from jaxgifi.crossproducts.passes import assembled, gapped, silenced
+from jaxgifi.crossproducts.reweighted import quadratic_forms
 from jaxgifi.encoding.sampling import Design
-from jaxgifi.inference.refit import Method, Refit, called, refit
-from jaxgifi.linalg.arrays import Array
-from jaxgifi.results.interface import array_of, statistics, tables_of
-from jaxgifi.runtime.failure import listed
+from jaxgifi.inference.sample import Sample
+from jaxgifi.inference.subject import Function, Subject, subject_of
+from jaxgifi.linalg.arrays import Array, as_dense
+from jaxgifi.linalg.precision import precise
+from jaxgifi.results.base import Result
+from jaxgifi.runtime.failure import listed, quietly
+from jaxgifi.runtime.placement import host_precision, on_host, to_host
+from jaxgifi.runtime.size_classes import FAST_COMPILATION
+from jaxgifi.table.table import labelled
 
 Statistic = str | Callable[[Any], Array]
+Summarize = Callable[[np.ndarray], np.ndarray]
+"""From the gradients (entries, n) of some entries of a statistic in the row weights, to what is kept of each."""
+
+# The program runs once and is many small kernels, so optimizing it would cost more than it saves.
+_QUICKLY = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 
 
-def _derivatives(again: Refit, statistic: Statistic, summarize: Callable[[Array], Array]) -> np.ndarray:
-    """For each entry of the statistic, `summarize` of its gradient (n,) in the row weights."""
-    known = [*statistics(again.fit), *tables_of(again.fit)]
-    if not callable(statistic) and statistic not in known and not hasattr(getattr(again.fit, statistic, 0), "dtype"):
+def _getter(fit: Result, statistic: Statistic) -> Callable[[Result], Array]:
+    if callable(statistic):
+        return statistic
+    known = [*fit._statistics(), *fit._tables]
+    if statistic in fit._unrotated()._statistics() and not hasattr(fit, statistic) and statistic in known:
+        return lambda fit: fit._unrotated()._array(statistic)
+    if statistic not in known and not hasattr(getattr(fit, statistic, 0), "dtype"):
         raise ValueError(
             f"The fit has no {statistic!r}. Choose from {listed(dict.fromkeys(known), 20)}, or pass a function."
         )
+    return lambda fit: fit._array(statistic)
 
-    def of(fit: Any) -> Array:
-        return statistic(fit) if callable(statistic) else array_of(fit, statistic)
 
-    @jax.jit
-    def gradients(weights: Array) -> Array:
-        value, pull = jax.vjp(
-            lambda weights: of(called(again.method.value, again.given(again.rows._replace(weights=weights)))), weights
-        )
+def _gradients(
+    function: Callable[[Any], Array], point: Any, held: int, small: bool
+) -> tuple[tuple[int, ...], Iterator[Any]]:
+    """Return the shape of `function(point)`, and the gradients of its entries, a batch at a time.
 
-        def of_entry(entry: Array) -> Array:
-            return summarize(pull(jax.nn.one_hot(entry, value.size, dtype=value.dtype).reshape(value.shape))[0])
+    `held` is about how many numbers one entry's gradient takes on its way.
+    """
+    shapes = []
 
-        batch = max(1, min(value.size, 2**24 // (len(weights) + 16 * again.encoder.layout.size**2)))
-        result = lax.map(of_entry, jnp.arange(-(-value.size // batch) * batch), batch_size=batch)[: value.size]
-        return result.reshape(*value.shape, *result.shape[1:])
+    def of_entries(point: Any, first: Array) -> Any:
+        value, pull = jax.vjp(function, point)
+        shapes.append(value.shape)
+        entries = first + jnp.arange(max(1, min(value.size, 2**25 // held)), dtype=first.dtype)
+        return jax.vmap(pull)(jax.nn.one_hot(entries, value.size, dtype=value.dtype).reshape(-1, *value.shape))[0]
 
-    with again.precision():
-        return np.array(gradients(again.weights))[tuple(map(slice, np.shape(of(again.fit))))]
+    options = dict(FAST_COMPILATION) | (_QUICKLY if small else {})
+    program = jax.jit(precise(of_entries), compiler_options=options).lower(point, np.int32(0)).compile()
+    size = math.prod(shapes[0])
+
+    def batches() -> Iterator[Any]:
+        done = 0
+        while done < size:
+            batch = to_host(program(point, np.int32(done)))
+            yield jax.tree.map(operator.itemgetter(slice(size - done)), batch)
+            done += len(jax.tree.leaves(batch)[0])
+
+    return shapes[0], batches()
+
+
+def _through_the_table(
+    sample: Sample, of_given: Callable[[Any], Array]
+) -> tuple[tuple[int, ...], Iterator[np.ndarray]]:
+    """Only the small problem is differentiated. A row's weight moves the table by that row's own cross products."""
+    table = sample.given(sample.rows)
+    layout = table.layout
+
+    def of_sums(sums: tuple[Array, Array | None]) -> Array:
+        products = assembled(silenced(sums[0], layout), sample.rows, table.origin, table.knots, layout)
+        return of_given(labelled(dataclasses.replace(products, squares=sums[1]), table.coding))
+
+    matrices = [
+        table.moments,
+        *([table.shared] if layout.passive else []),
+        *(table.observed[j] for j in gapped(layout)),
+    ]
+    held = sample.rows.length + 16 * layout.size**2
+    shape, batches = _gradients(of_sums, (np.stack(matrices), table.squares), held, layout.size < 512)
+
+    def in_the_weights(slopes: np.ndarray, squares_slope: np.ndarray | None) -> np.ndarray:
+        gradients = quadratic_forms(sample.rows, slopes, table.origin, table.knots, layout)
+        return gradients if squares_slope is None else gradients + 2 * squares_slope[:, None] * sample.weights
+
+    return shape, itertools.starmap(in_the_weights, batches)
+
+
+def _derivatives(subject: Subject, statistic: Statistic, summarize: Summarize) -> np.ndarray:
+    """Return, for each entry of the statistic, `summarize` of its gradient (n,) in the row weights."""
+    fit, sample, refitter = subject
+    get = _getter(fit, statistic)
+    refitter = refitter.near(fit)
+
+    def of_given(given: Any) -> Array:
+        return get(refitter.fit(given))
+
+    with host_precision() if on_host(fit) else contextlib.nullcontext(), quietly():
+        if sample.tabled and fit._drawn_from == "rows" and on_host(fit):
+            shape, batches = _through_the_table(sample, of_given)
+        else:
+            rows = sample.rows._replace(numbers=tuple(map(as_dense, sample.rows.numbers)))
+            held = rows.length + 16 * sample.encoder.layout.size**2
+            shape, batches = _gradients(
+                lambda weights: of_given(sample.given(rows._replace(weights=weights))), sample.weights, held, False
+            )
+        kept = np.concatenate([summarize(batch) for batch in batches] or [summarize(np.zeros((0, sample.rows.length)))])
+    return kept.reshape(*shape, *kept.shape[1:])[tuple(map(slice, np.shape(get(fit))))]
 
 
 def influence(
-    method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None
+    method: Function, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None
 ) -> np.ndarray:
     """The derivative (n, ...) of a statistic with respect to each row's weight.
 
@@ -66,22 +144,26 @@ def influence(
     References:
         Hampel (1974), The influence curve and its role in robust estimation.
     """
-    again = refit(method, data, sample_weight, doubt=False)
-    counted = np.moveaxis(_derivatives(again, statistic, lambda gradient: gradient), -1, 0)
-    result = np.zeros((again.length, *counted.shape[1:]), counted.dtype)
-    result[again.positions] = counted
+    subject = subject_of(method, data, sample_weight)
+    counted = np.moveaxis(_derivatives(subject, statistic, lambda gradients: gradients), -1, 0)
+    result = np.zeros((subject.sample.length, *counted.shape[1:]), counted.dtype)
+    result[subject.sample.positions] = counted
     return result
 
 
-def _design_error(influence: Array, design: Design) -> Array:
-    totals = jax.ops.segment_sum(influence, design.cluster, len(design.stratum))
-    sizes = design.sizes.astype(totals.dtype)
-    means = jax.ops.segment_sum(totals, design.stratum, int(design.stratum.max()) + 1)[design.stratum] / sizes
-    return jnp.sqrt((sizes / (sizes - 1) * (totals - means) ** 2).sum())
+def _design_errors(influences: np.ndarray, design: Design) -> np.ndarray:
+    """Return the error (entries,) from the weighted influence (entries, n) of each row."""
+    sizes = design.sizes
+    errors = np.empty(len(influences), influences.dtype)
+    for entry, weighted in enumerate(influences):
+        totals = np.bincount(design.cluster, weighted, len(design.stratum))
+        means = np.bincount(design.stratum, totals)[design.stratum] / sizes
+        errors[entry] = np.sqrt((sizes / (sizes - 1) * (totals - means) ** 2).sum())
+    return errors
 
 
 def standard_errors(
-    method: Method, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None
+    method: Function, data: Any, statistic: Statistic = "eigenvalues", *, sample_weight: Any = None
 ) -> np.ndarray:
     """Delta-method standard errors of a statistic, with no resampling.
 
@@ -101,8 +183,10 @@ def standard_errors(
     References:
         Binder (1983), On the variances of asymptotically normal estimators from complex surveys.
     """
-    again = refit(method, data, sample_weight)
-    if (design := again.design()) is not None:
-        return _derivatives(again, statistic, lambda gradient: _design_error(again.weights * gradient, design))
-    weights = again.weights if again.frequencies else again.weights**2
-    return _derivatives(again, statistic, lambda gradient: jnp.sqrt((weights * gradient**2).sum()))
+    subject = subject_of(method, data, sample_weight)
+    sample = subject.sample
+    sample.if_doubtful()
+    if (design := sample.design()) is not None:
+        return _derivatives(subject, statistic, lambda gradients: _design_errors(sample.weights * gradients, design))
+    weights = sample.weights if sample.frequencies else sample.weights**2
+    return _derivatives(subject, statistic, lambda gradients: np.sqrt(gradients**2 @ weights))

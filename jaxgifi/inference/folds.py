@@ -1,131 +1,132 @@
-"""Dealing rows into folds, and scoring settings on them. Tables add, so a training table is the other folds' sum."""
+"""Scoring settings on folds. Tables add, so a training table is the sum of the other folds' tables."""
 
 import functools
-from typing import Any, NamedTuple
+import inspect
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from jaxgifi.crossproducts.merging import pooled, shifted
-from jaxgifi.crossproducts.moments import moments
-from jaxgifi.encoding.sampling import Frequency, Sampling, design_columns, read_design, weighting_of
+from jaxgifi.encoding.new_rows import Encoder
+from jaxgifi.encoding.sampling import Frequency, Sampling, design_columns
 from jaxgifi.inference import held_out
-from jaxgifi.inference.refit import CountsRefit, Method, Refit, called
-from jaxgifi.methods.cca import cca
-from jaxgifi.results.interface import unrotated
+from jaxgifi.inference.held_out import Scored
+from jaxgifi.inference.subject import Function, Refitter, Resolved, Subject, with_any_covariates
+from jaxgifi.inputs.frame import rows_at
+from jaxgifi.methods.posing.method import Method, attempt
+from jaxgifi.methods.posing.registry import Plan
+from jaxgifi.results.answers.held_out import HeldOut
+from jaxgifi.results.base import Result
 from jaxgifi.runtime.placement import on_host
-from jaxgifi.runtime.replication import generators
 from jaxgifi.runtime.threads import in_threads
-from jaxgifi.solvers.cca import ridge_path
-from jaxgifi.table.table import Table, unlabelled
+
+Outcome = Scored | ValueError
 
 
-def shares_of(again: Refit, folds: int, key: Any) -> np.ndarray:
-    """The share (folds, all rows) of each row that each fold holds. A cluster is in one, and so is a counted case."""
-    rng, given = generators(key, [0])[0], again.sample_weight
-    if isinstance(again, CountsRefit) or (again.frequencies and (again.weights > 1).any()):
-        counts, shares = np.ceil(again.weights).astype(np.int64), np.full((folds, again.length), 1 / folds)
-        shares[:, again.positions] = rng.multinomial(counts, np.full(folds, 1 / folds)).T / counts
-        return shares
-    design = read_design(given if isinstance(given, Sampling) else Sampling(), again.frame, again.length, lonely=True)
-    counting = np.bincount(design.cluster[again.positions], minlength=len(design.stratum)) > 0
-    clustered = weighting_of(given) == "clusters"
-    if counting.sum() < (2 - clustered) * folds:
-        what = f"{counting.sum()} {'clusters' if clustered else 'rows, and each fold needs two'}"
-        raise ValueError(f"folds is {folds}, but the data has only {what}.")
-    fold = np.empty(len(counting), np.intp)
-    fold[np.lexsort((rng.random(len(fold)), design.stratum, ~counting))] = np.arange(len(fold)) % folds
-    return (fold[design.cluster] == np.arange(folds)[:, None]).astype(float)
+class Setting(NamedTuple):
+    """A user's function with one combination of keywords, and what it does if that is one public call."""
+
+    function: Function
+    plan: Plan | None
+    refitter: Refitter
 
 
-class Fold(NamedTuple):
-    """The weights (n,) of a fold's rows, and its two tables if they tell all that the rows would."""
-
-    weights: np.ndarray
-    training: Table | None = None
-    held: Table | None = None
-
-
-def folds_of(again: Refit, shares: np.ndarray) -> list[Fold]:
-    encoder, weights = again.encoder, shares[:, again.positions] * again.weights
-    layout = encoder.layout
-    learnt = any(knots is not None for knots in encoder.knots)  # from all rows
-    if learnt or isinstance(again, CountsRefit) or layout.passive or not again.tabled or not on_host(encoder):
-        return [Fold(own) for own in weights]
-
-    def table(own: np.ndarray) -> Table:
-        rows = again.rows._replace(weights=own).part(np.flatnonzero(own))
-        plain = (own[own > 0] == 1).all() and not layout.extras.any()
-        return shifted(again.given(rows._replace(weights=None) if plain else rows), encoder.origin)
-
-    tables, folds = [table(own) for own in weights], []
-    for i, (own, held) in enumerate(zip(weights, tables)):
-        training = shifted(pooled(tables[:i] + tables[i + 1 :]), encoder.origin)
-        private = (training.moments[:-1, -1] == 0) & (held.moments[:-1, -1] > 0) & ~layout.numbers
-        folds.append(Fold(own) if private.any() else Fold(own, training, held))  # a category would leak
-    return folds
+def _rule_of(fit: Result, method: Method[Any] | None) -> HeldOut:
+    """Return how a fit is scored, with coefficients that can be applied to new rows."""
+    rule = fit._held_out()
+    coefficients = held_out.applicable(fit._encoder, fit._sets, rule.coefficients)
+    if method is None or method.scored_dimensions is None or coefficients.shape[-1] <= method.scored_dimensions:
+        return rule._replace(coefficients=coefficients)
+    return rule._replace(measure="held-out correlation of the first pair", coefficients=coefficients[..., :1])
 
 
-def _score(method: Method, again: Refit, data: Any, fold: Fold) -> float:
-    if fold.training is not None and fold.held is not None:
-        fit = unrotated(called(method, fold.training))
-        return held_out.score_of(fit, held_out.from_table(fit, fold.held))
-    if isinstance(again, CountsRefit):
-        training, tested = again.reweighted(np.stack([again.weights - fold.weights, fold.weights]))
-        fit = called(method, training)
-        return held_out.score_of(fit, held_out.from_counts(fit, tested.values))
-    weights = np.zeros(again.length)
-    weights[again.positions] = np.maximum(again.weights - fold.weights, 0)
-    given = again.sample_weight
-    if named := design_columns(given):
-        data = {name: again.frame.raw(name) for name in again.frame.names if name not in named} if again.frame else data
-    fit = unrotated(
-        method(data, sample_weight=Sampling(weights) if isinstance(given, Sampling) else Frequency(weights))
-    )
-    held = fold.weights > 0
-    return held_out.score_of(fit, held_out.from_rows(fit, again.data, again.positions[held], fold.weights[held]))
+def _takes_weights(function: Function) -> bool:
+    parameters = inspect.signature(function).parameters.values()
+    return any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
 
 
-def _along_ridges(method: Method, again: Refit, settings: list[dict[str, Any]], fold: Fold) -> np.ndarray:
-    """The scores of settings of `cca` that differ only in their ridge, from one decomposition. NaN for any others."""
-    scores, problem, first = np.full(len(settings), np.nan), again.problem, settings[0]
-    if (
-        getattr(method, "func", method) is not cca
-        or "ridge" not in first
-        or problem is None
-        or fold.training is None
-        or fold.held is None
-    ):
-        return scores
-    alike = [
-        i
-        for i, own in enumerate(settings)
-        if all(own[name] is first[name] for name in own if name != "ridge")
-        and isinstance(own["ridge"], float | int)
-        and 0 <= own["ridge"] <= 1
-    ]
-    model, training = problem.model(len(again.fit.correlations)), unlabelled(fold.training)
-    if len(alike) > 1 and not problem.layout.covariates and training.cases > 2 * problem.layout.size:
-        weights = ridge_path(moments(training), model, np.array([[settings[i]["ridge"]] * 2 for i in alike], float))
-        products = weights[:, :, None] * (moments(unlabelled(fold.held)).covariance @ weights)[:, None]
-        (xx, xy), (_, yy) = products.sum(3).transpose(1, 2, 0, 3)
-        with np.errstate(all="ignore"):
-            scores[alike] = (xy / np.sqrt(xx * yy)).mean(1)
-    return scores
+class Folds:
+    """The folds of one reading of the data."""
 
+    def __init__(self, subject: Subject, shares: np.ndarray) -> None:
+        self.subject = subject
+        sample = subject.sample
+        self.weights = shares[:, sample.positions] * sample.weights
+        self.splits = sample.splits(self.weights)
 
-def scores_of_group(
-    method: Method, again: Refit, data: Any, settings: list[dict[str, Any]], folds: list[Fold], errors: list[str]
-) -> np.ndarray:
-    """(settings, folds), for settings that code the rows alike. Those that fail are NaN, and add to `errors`."""
+    def _fit_to_rows(self, setting: Setting, fold: int) -> Result:
+        """Return the fit to the other folds, which learns its categories and knots from those rows alone."""
+        sample = self.subject.sample
+        weights = np.zeros(sample.length)
+        weights[sample.positions] = np.maximum(sample.weights - self.weights[fold], 0)
+        data = sample.data
+        if (design := design_columns(sample.sample_weight)) and (frame := sample.frame) is not None:
+            data = {name: frame.raw(name) for name in frame.names if name not in design}
+        sample_weight = Sampling(weights) if isinstance(sample.sample_weight, Sampling) else Frequency(weights)
+        if setting.plan is not None:
+            return setting.plan.run(data, sample_weight=sample_weight)[1]
+        if _takes_weights(setting.function):
+            return setting.function(data, sample_weight=sample_weight)
+        left_out = sample.positions[self.weights[fold] > 0]
+        return setting.function(rows_at(data, np.delete(np.arange(sample.length), left_out)))
 
-    def score_one(place: np.ndarray) -> float:
-        try:
-            return _score(functools.partial(method, **settings[place[0]]), again, data, folds[place[1]])
-        except ValueError as error:
-            errors.append(f"With {settings[place[0]]}: {error}")
-            return np.nan
+    def _from_rows(self, setting: Setting, fold: int) -> Scored:
+        sample = self.subject.sample
+        fit = self._fit_to_rows(setting, fold)
+        rule = _rule_of(fit, fit._method)
+        held = self.weights[fold] > 0
+        data = rows_at(with_any_covariates(sample.data, self.subject.fit), sample.positions[held])
+        return Scored(rule, *held_out.from_rows(fit._encoder, rule.coefficients, data, self.weights[fold, held]))
 
-    scores = np.stack(in_threads(functools.partial(_along_ridges, method, again, settings), folds), axis=1)
-    left = list(np.argwhere(np.isnan(scores)))
-    scores[np.isnan(scores)] = in_threads(score_one, left) if on_host(again.fit) else list(map(score_one, left))
-    return scores
+    def _from_table(self, encoder: Encoder, rule: HeldOut, fold: int) -> Scored:
+        _, held = cast("tuple[Any, Any]", self.splits[fold])
+        variates = self.subject.sample.variates(encoder, rule.coefficients, held)
+        return Scored(rule, variates, float(self.weights[fold].sum()))
+
+    def _along(self, settings: Sequence[Setting], fold: int) -> list[Scored | None]:
+        """Return the outcomes of the settings that share one decomposition, and None for the others."""
+        refitters = [setting.refitter for setting in settings if isinstance(setting.refitter, Resolved)]
+        split = self.splits[fold]
+        if split is None or len(refitters) < max(len(settings), 2):
+            return [None] * len(settings)
+        first = refitters[0]
+        problem = first.method.restated(first.problem, split[0])
+        shared = first.method.coefficients_along([refitter.method for refitter in refitters], problem)
+        if all(coefficients is None for coefficients in shared):
+            return [None] * len(settings)
+        rule = _rule_of(self.subject.fit, first.method)
+        encoder = problem.encoder(problem.moments.between)
+        outcomes: list[Scored | None] = []
+        for coefficients in shared:
+            if coefficients is None:
+                outcomes.append(None)
+                continue
+            applied = held_out.applicable(encoder, problem.sets, coefficients)
+            outcomes.append(self._from_table(encoder, rule._replace(coefficients=applied), fold))
+        return outcomes
+
+    def _one_by_one(self, setting: Setting, folds: Sequence[int]) -> dict[int, Outcome]:
+        trainings = {fold: split[0] for fold in folds if (split := self.splits[fold]) is not None}
+        outcomes: dict[int, Outcome] = {}
+        fits = setting.refitter.fit_each(list(trainings.values()), None) if trainings else ()
+        for fold, fit in zip(trainings, fits):
+            if isinstance(fit, ValueError):
+                outcomes[fold] = fit
+                continue
+            method = setting.refitter.method if isinstance(setting.refitter, Resolved) else fit._method
+            outcomes[fold] = self._from_table(fit._encoder, _rule_of(fit, method), fold)
+        rest = [fold for fold in folds if fold not in trainings]
+        from_rows = functools.partial(attempt, self._from_rows, setting)
+        side_by_side = setting.plan is not None and on_host(self.subject.fit)
+        return outcomes | dict(zip(rest, in_threads(from_rows, rest) if side_by_side else map(from_rows, rest)))
+
+    def outcomes(self, settings: Sequence[Setting]) -> list[list[Outcome]]:
+        """Return what each fold says of each of some settings that read the data as the subject did."""
+        folds = range(len(self.weights))
+        shared = in_threads(functools.partial(self._along, settings), folds)
+        every = []
+        for place, setting in enumerate(settings):
+            known: dict[int, Outcome] = {fold: one for fold in folds if (one := shared[fold][place]) is not None}
+            known |= self._one_by_one(setting, [fold for fold in folds if fold not in known])
+            every.append([known[fold] for fold in folds])
+        return every

@@ -1,108 +1,142 @@
-"""How well a fit holds in rows that it has not seen. Every score is a function of the moments of its variates."""
+"""The moments of a fit's variates in rows that it has not seen, and their pooling over the folds."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxgifi.crossproducts.layout import Layout
 from jaxgifi.crossproducts.merging import shifted
 from jaxgifi.crossproducts.rows import observed_share
 from jaxgifi.crossproducts.scoring import apply, scores
 from jaxgifi.crossproducts.table import CrossProducts
-from jaxgifi.encoding.new_rows import new_rows
+from jaxgifi.encoding.new_rows import Encoder, new_rows
 from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.precision import inverse
 from jaxgifi.methods.posing.problem import model_of
-from jaxgifi.results.base import Result
-from jaxgifi.results.ca import CA
-from jaxgifi.results.cca import CCA
-from jaxgifi.results.interface import encoder_of, set_coefficients, sets_of
-from jaxgifi.results.kpl import KPL, Pairwise
-from jaxgifi.results.mcca import OrthogonalGCCA
-from jaxgifi.results.regression import Morals
-from jaxgifi.results.rgcca import RGCCA
+from jaxgifi.results.answers.held_out import HeldOut, Variates
 from jaxgifi.runtime.placement import to_host
-from jaxgifi.solvers.mcca import as_correlations, centred
+from jaxgifi.solvers.mcca import without_constants
+from jaxgifi.table.counts import Counts
 
 
-class Variates(NamedTuple):
-    """The moments, in held-out rows, of each of m sets' variates on p dimensions."""
-
-    mean: Array  # (p, m), where the training rows have 0
-    between: np.ndarray  # (p, m, m)
-    within: np.ndarray  # (p, m): the diagonal of `between`, unless cells are passive
-
-
-def _coefficients(fit: Result) -> Array:
-    """(m, K, p), centred so that a category that the fit has not seen stands at its variable's mean."""
-    encoder, coefficients = to_host((encoder_of(fit), set_coefficients(fit)))
-    model, adjusted = model_of(encoder.layout, sets_of(fit), 0), map(encoder.adjusted, coefficients)
-    return np.stack([centred(own, encoder.mean, model) if model.indicator.any() else own for own in adjusted])
+def applicable(encoder: Encoder, sets: Blocks, coefficients: Array) -> np.ndarray:
+    """Return `coefficients` (m, K, p), centred so that a category that the fit has not seen stands at the mean."""
+    encoder, coefficients = to_host((encoder, coefficients))
+    model = model_of(encoder.layout, sets, 0)
+    sides = [encoder.adjusted(side) for side in coefficients]
+    if model.indicator.any():
+        sides = [without_constants(side, encoder.mean, model) for side in sides]
+    return np.stack(sides)
 
 
-def from_table(fit: Result, table: CrossProducts) -> Variates:
+def _whole_rows(mean: Array, between: np.ndarray) -> Variates:
+    return Variates(np.asarray(mean), between, np.diagonal(between, axis1=1, axis2=2))
+
+
+def from_table(encoder: Encoder, coefficients: Array, table: CrossProducts) -> Variates:
     """The table has no passive cells, and the fit's columns in their order."""
-    encoder, coefficients = encoder_of(fit), _coefficients(fit)
-    products = (table if np.array_equal(table.origin, encoder.origin) else shifted(table, encoder.origin)).moments
-    mean = products[:-1, -1] / products[-1, -1]
-    covariance = products[:-1, :-1] / products[-1, -1] - np.outer(mean, mean) * table.layout.centered
+    if not np.array_equal(table.origin, encoder.origin):
+        table = shifted(table, encoder.origin)
+    products = table.moments / table.moments[-1, -1]
+    mean = products[:-1, -1]
+    covariance = products[:-1, :-1]
+    if table.layout.centered:
+        covariance = covariance - np.outer(mean, mean)
     between = np.einsum("jkp,lkp->pjl", coefficients, covariance @ coefficients)
-    return Variates(((mean - encoder.mean) @ coefficients).T, between, np.diagonal(between, axis1=1, axis2=2))
+    return _whole_rows(((mean - encoder.mean) @ coefficients).T, between)
 
 
-def from_counts(fit: CA, counts: Array) -> Variates:
-    """Of the row and column scores, over the cases of another cross table."""
-    rows, columns = np.asarray(fit.row_standard_coordinates), np.asarray(fit.column_standard_coordinates)
-    shares = np.asarray(counts)[: len(rows), : len(columns)] / counts[: len(rows), : len(columns)].sum()
+def from_counts(coefficients: Array, counts: Counts) -> Variates:
+    """The variates are the row and column scores, over the cases of another cross table."""
+    tall, wide = counts.active
+    rows = np.asarray(coefficients[0, :tall])
+    columns = np.asarray(coefficients[1, tall : tall + wide])
+    shares = np.asarray(counts.values)[:tall, :wide]
+    shares = shares * inverse(shares.sum())
     mean = np.stack([shares.sum(1) @ rows, shares.sum(0) @ columns], axis=1)
     across = (rows * (shares @ columns)).sum(0)
     squares = np.array([[shares.sum(1) @ rows**2, across], [across, shares.sum(0) @ columns**2]]).transpose(2, 0, 1)
-    between = squares - mean[:, :, None] * mean[:, None, :]
-    return Variates(mean, between, np.diagonal(between, axis1=1, axis2=2))
+    return _whole_rows(mean, squares - mean[:, :, None] * mean[:, None, :])
 
 
-def from_rows(fit: Result, data: Any, positions: np.ndarray, weights: np.ndarray) -> Variates:
-    """Of the rows at `positions` in the data, which are coded as any new rows are."""
-    encoder, coefficients = encoder_of(fit), _coefficients(fit)
-    encoder, rows = to_host((encoder, new_rows(data, encoder, "missing").part(positions)))
+def from_rows(encoder: Encoder, coefficients: Array, data: Any, weights: np.ndarray) -> tuple[Variates, float]:
+    """The rows are coded as any new rows are. Also return the weight of those that could be scored."""
+    encoder, rows = to_host((encoder, new_rows(data, encoder, "missing")))
+    layout = encoder.layout
     m, size, ndim = coefficients.shape
     values = apply(scores, encoder, rows, coefficients.transpose(1, 2, 0).reshape(size, ndim * m))
     scored = np.isfinite(values).all(1)
-    share = (
-        observed_share(encoder.layout, rows, values.dtype)[scored] if encoder.layout.passive else np.ones(scored.sum())
-    )
-    values, weights = values[scored].reshape(-1, ndim, m), weights[scored] * share / (weights[scored] @ share)
+    share = observed_share(layout, rows, values.dtype)[scored] if layout.passive else np.ones(scored.sum())
+    values = values[scored].reshape(-1, ndim, m)
+    total = float(weights[scored] @ share)
+    weights = weights[scored] * share / (total or 1)
     mean = np.tensordot(weights, values, 1)
-    about = (values - mean * encoder.layout.centered).transpose(1, 2, 0)
+    about = (values - mean if layout.centered else values).transpose(1, 2, 0)
     between = (about * weights) @ about.mT
-    within = (
-        np.tensordot(weights * share, values**2, 1)
-        if encoder.layout.passive
-        else np.diagonal(between, axis1=1, axis2=2)
-    )
-    return Variates(mean, between, within)
+    if layout.passive:
+        return Variates(mean, between, np.tensordot(weights * share, values**2, 1)), total
+    return _whole_rows(mean, between), total
 
 
-def measure_of(fit: Result) -> str:
-    """What `score_of` gives, in words."""
-    if isinstance(fit, Pairwise):
-        raise TypeError("pairwise has no weights to apply to held-out rows. Cross-validate cca of the two sets.")
-    names = {Morals: "R squared", CCA: "mean correlation", RGCCA: "mean correlation", KPL: "ssq"}
-    return "held-out " + names[type(fit)] if type(fit) in names else "minus the held-out loss"
+class Scored(NamedTuple):
+    """What one fold says of one setting."""
+
+    rule: HeldOut  # with the coefficients that were applied
+    variates: Variates
+    weight: float
 
 
-def score_of(fit: Any, held: Variates) -> float:
-    """Higher is better. With no ridge, the training rows would give the fit's own value."""
-    m, correlations = held.mean.shape[1], as_correlations(held.between)
-    if isinstance(fit, Morals):
-        miss = np.array([1.0, -1.0])
-        variance = held.within[0, 1] if held.within[0, 1] > 1e-12 else np.nan
-        return float(1 - (miss @ held.between[0] @ miss + (miss @ held.mean[0]) ** 2) / variance)
-    if isinstance(fit, CCA):
-        return float(correlations[:, 0, 1].mean())
-    if isinstance(fit, RGCCA):  # each pair counts in the direction that it had in the training rows
-        links = np.asarray(fit.connections) * (1 - np.eye(m))
-        return float((links * np.sign(fit.correlations) * correlations).sum() / links.sum() / len(correlations))
-    if isinstance(fit, KPL):
-        return float((np.where(np.eye(m, dtype=bool), 0, correlations) ** 2).sum())
-    eigenvalues = held.between.sum((1, 2)) * inverse(m * held.within.sum(1))
-    return float(-2 * (1 - np.sqrt(eigenvalues)).sum() if isinstance(fit, OrthogonalGCCA) else (eigenvalues - 1).sum())
+def _aligned_means(folds: Sequence[Scored]) -> list[np.ndarray]:
+    """The sign of a dimension is arbitrary, and each fold's takes that of the first."""
+    first = np.asarray(folds[0].rule.coefficients)
+    unit = inverse((first**2).sum(2, keepdims=True))  # so that no column's unit of measurement decides
+    means = []
+    for fold in folds:
+        signs = np.ones(len(fold.variates.mean))
+        if fold.rule.coefficients.shape == first.shape:
+            signs = np.where((unit * first * fold.rule.coefficients).sum((0, 1)) < 0, -1, 1)
+        means.append(fold.variates.mean * signs[:, None])
+    return means
+
+
+def _stacked(arrays: Sequence[Array]) -> np.ndarray:
+    """A fold that has lost a category may have fewer dimensions, and gets zeros for the others."""
+    stacked = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]))
+    for row, array in zip(stacked, arrays):
+        row[: len(array)] = array
+    return stacked
+
+
+def pooled_scores(folds: Sequence[Scored], layout: Layout) -> np.ndarray:
+    """Return a score for each fold, whose mean is the score of all the held-out variates together.
+
+    A correlation within a small fold is biased, and within one row or one class it does not exist. So the folds are
+    pooled, and each one's entry is its jackknife pseudo-value, which shows how far it moves the pooled score.
+    """
+    weights = np.array([fold.weight for fold in folds])
+    means = _stacked(_aligned_means(folds))
+    deviations = means - np.tensordot(weights, means, 1) / weights.sum() if layout.centered else 0 * means
+    directions = _stacked([np.broadcast_to(fold.rule.directions, fold.variates.between.shape) for fold in folds])
+    between = _stacked([fold.variates.between for fold in folds]) + deviations[..., None] * deviations[..., None, :]
+    within = _stacked([fold.variates.within for fold in folds])
+    if not layout.passive:  # whose `within` is about 0 already
+        within = within + deviations**2
+    parts = [means, directions * between, within, np.array([fold.rule.offset for fold in folds])]
+    sums = [np.tensordot(weights, part, 1) for part in parts]
+
+    def score(moments: Sequence[np.ndarray], weight: float) -> float:
+        mean, between, within, offset = (total / weight for total in moments)
+        return folds[0].rule.score(Variates(mean, between, within)) + float(offset)
+
+    with np.errstate(all="ignore"):
+        pooled = score(sums, weights.sum())
+        without = np.array(
+            [
+                score([total - weight * part[i] for total, part in zip(sums, parts)], weights.sum() - weight)
+                for i, weight in enumerate(weights)
+            ]
+        )
+    without = np.where(np.isfinite(without), without, pooled)
+    return np.asarray(pooled + (len(folds) - 1) * (without.mean() - without))

@@ -5,19 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxgifi.encoding.sampling import design_columns, parts_of
-from jaxgifi.encoding.weights import read_weights
-from jaxgifi.inputs.frame import Frame, check_alignment
+from jaxgifi.encoding.weights import weights_beside
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.whitening import whiten_whole
-from jaxgifi.results.base import Fit
-from jaxgifi.results.ca import CA
-from jaxgifi.results.interface import encoder_of, unrotated
-from jaxgifi.results.kpl import KPL
-from jaxgifi.runtime.placement import is_array
+from jaxgifi.results.base import Result
 from jaxgifi.runtime.staging import staged_rows
-from jaxgifi.table.counts import new_counts
 
 
 def _powers(count: int, rows: int) -> list[tuple[int, ...]]:
@@ -47,7 +40,7 @@ def _explained(values: Array, weights: Array) -> Array:
     return xp.stack(shares)
 
 
-def horseshoe(fit: Any, data: Any, *, sample_weight: Any = None) -> Array:
+def horseshoe(fit: Result, data: Any, *, sample_weight: Any = None) -> Array:
     """How much of each dimension is only a curve in the earlier ones.
 
     When one trait drives all variables, the second dimension of an MCA is often a parabola in the first: a horseshoe,
@@ -70,13 +63,9 @@ def horseshoe(fit: Any, data: Any, *, sample_weight: Any = None) -> Array:
     References:
         Guttman (1950), The principal components of scale analysis.
     """
-    if not isinstance(unrotated(fit), Fit | CA):
-        hint = " Pick its dimensions with select." * isinstance(fit, KPL)
-        raise TypeError(f"horseshoe needs a result with one set of object scores, not a {type(fit).__name__}.{hint}")
-    if isinstance(fit, CA) and sample_weight is None:  # a row of counts stands for as many cases
-        sample_weight = new_counts(data, encoder_of(fit).coding[1].labels).sum(1)
-    values = fit.transform(data)
-    values = values if is_array(values) else np.asarray(values)
-    check_alignment([data, *parts_of(sample_weight)])
-    weights = read_weights(sample_weight, len(values), Frame(data) if design_columns(sample_weight) else None).values
-    return _explained(values, np.ones(len(values), values.dtype) if weights is None else weights.astype(values.dtype))
+    if not isinstance(fit, Result):
+        raise TypeError(f"horseshoe needs a result with one set of object scores, not a {type(fit).__name__}.")
+    masses = fit._row_masses(data)
+    values = fit._row_scores(data)
+    weights = weights_beside(data, masses if sample_weight is None else sample_weight, len(values))
+    return _explained(values, weights.astype(values.dtype))

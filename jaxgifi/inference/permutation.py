@@ -1,112 +1,71 @@
 """Permutation tests of the dimensions of a fit."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
 
-from jaxgifi.crossproducts.adjusting import adjusted
-from jaxgifi.crossproducts.moments import moments
+from jaxgifi.crossproducts.row_space import RowSpace
 from jaxgifi.encoding.variables import Variable
-from jaxgifi.inference.refit import Method, Refit, called, refit
-from jaxgifi.inference.shuffling import shuffler
+from jaxgifi.inference.runner import Runner
+from jaxgifi.inference.subject import Function, Resolved, Subject, subject_of
 from jaxgifi.inputs.frame import Frame
-from jaxgifi.inputs.kinds import is_sets
-from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.methods.posing.problem import watching
-from jaxgifi.results.cca import CCA
-from jaxgifi.results.interface import (
-    needs_rows,
-    ridge_of,
-    set_coefficients,
-    unrotated,
-)
-from jaxgifi.results.joint import JointCA
-from jaxgifi.results.reporting.display import Printed, Summary, by_dimension
-from jaxgifi.results.rotation import strengths
+from jaxgifi.inputs.kinds import Kind, kind_of
+from jaxgifi.linalg.arrays import Array
+from jaxgifi.methods.posing.problem import problem_of
+from jaxgifi.methods.posing.registry import plan_of
+from jaxgifi.results.base import Result
+from jaxgifi.results.resampled.permutation import PermutationTest
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import quietly
-from jaxgifi.runtime.placement import pytree
-from jaxgifi.runtime.replication import generators, replicate
-from jaxgifi.solvers.cca import residual_criteria
-from jaxgifi.solvers.model import Model
-from jaxgifi.table.table import Table, labelled, unlabelled
+from jaxgifi.table.table import labelled
 
 
-@pytree
-class PermutationTest(Printed):
-    """The result of `permutation_test`.
-
-    Attributes:
-        observed: (ndim,), the fit's eigenvalues or criterion. For `cca` they are the correlations, and with a ridge the
-            covariances that it maximises.
-        null: (permutations, ndim), what each was compared with.
-        p_values: (ndim,), for the hypothesis that only the earlier dimensions are real. They never decrease.
-    """
-
-    observed: np.ndarray
-    null: np.ndarray
-    p_values: np.ndarray
-
-    def to_frame(self) -> Any:
-        """The observed values and their p-values, as a pandas DataFrame."""
-        return by_dimension({"observed": self.observed, "p_value": self.p_values})
-
-    def summary(self) -> Summary:
-        return Summary(f"Permutation test: {len(self.null)} permutations", {"Dimensions": self.to_frame()})
+def _largest(fit: Result) -> tuple[Array]:
+    return (fit._test_statistic().max(keepdims=True),)
 
 
-def _statistics(fit: Any) -> Array:
-    """A rotation mixes the dimensions.
-
-    In noise, a joint CA's eigenvalues can grow without bound, and its fit cannot.
-    """
-    fit = unrotated(fit)
-    return xp.minimum(fit.eigenvalues, fit.inertia - fit.loss) if isinstance(fit, JointCA) else strengths(fit)
-
-
-def _largest(method: Method, given: Any) -> Array:
-    return _statistics(called(method, given)).max(keepdims=True)
-
-
-def _residual(_: Method, table: Table, model: Model, ridge: Array, weights: Array) -> Array:
-    return residual_criteria(adjusted(moments(unlabelled(table)), table.layout)[0], model, ridge, weights)
-
-
-def _in_row_space(again: Refit) -> Refit:
-    """Wide sets on their own axes, which no shuffle changes, so that they are found once."""
-    problem = again.problem
-    if problem is None or problem.space is None or needs_rows(again.fit):
-        return again
-    layout = problem.table.layout
+def _in_row_space(subject: Subject) -> Subject:
+    """Put wide sets on their own axes, which no shuffle changes, so that they are found once."""
+    fit, sample, refitter = subject
+    method = fit._method
+    if sample.tabled or method is None or method.needs_rows:
+        return subject
+    if isinstance(refitter, Resolved):
+        problem = refitter.problem
+        rows = problem.space.rows._replace(valid=None).part(sample.positions)
+    else:
+        problem = problem_of(sample.given(sample.rows), fit._sets, True, method.standardize)
+        rows = cast("RowSpace", problem.space).rows
     coding = tuple(
-        Variable(v.name, tuple(range(basis.width)), "matrix") for v, basis in zip(problem.coding, layout.bases)
+        Variable(variable.name, tuple(range(basis.width)), "matrix")
+        for variable, basis in zip(problem.coding, problem.table.layout.bases)
     )
-    with quietly(), watching() as posed:
-        fit = again.method.value(labelled(problem.table, coding))
-    return dataclasses.replace(
-        again, fit=fit, rows=problem.space.rows._replace(valid=None).part(again.positions), problem=posed[-1]
-    )
+    table = labelled(problem.table, coding)
+    if isinstance(refitter, Resolved):
+        refitter = Resolved(problem.restated(table), refitter.method)
+    with quietly():
+        small = refitter.fit(table)
+    return Subject(small, dataclasses.replace(sample, encoder=small._encoder, rows=rows, tabled=True), refitter)
 
 
-def _names(method: Method) -> list[str]:
-    """The text in a method's keywords, which holds any columns that they name."""
-    return [leaf for leaf in jax.tree.leaves(getattr(method, "keywords", {})) if isinstance(leaf, str)]
+def _names(method: Function) -> list[str]:
+    """Return the text in a method's arguments, which holds any columns that they name."""
+    plan = plan_of(method)
+    arguments = getattr(method, "keywords", {}) if plan is None else (plan.arguments, plan.keywords)
+    return [leaf for leaf in jax.tree.leaves(arguments) if isinstance(leaf, str)]
 
 
 def _without(data: Any, name: Any) -> Any:
     """The data without the column of blocks, which is no variable."""
-    if not isinstance(name, str) or is_sets(data):
-        return data
     frame = Frame(data)
     frame.place(name)
-    return {own: frame.raw(own) for own in frame.names if own != name}
+    return {other: frame.raw(other) for other in frame.names if other != name}
 
 
 def permutation_test(
-    method: Method,
+    method: Function,
     data: Any,
     *,
     key: Any,
@@ -138,25 +97,31 @@ def permutation_test(
     References:
         Winkler and others (2020), Permutation inference for canonical correlation analysis.
     """
-    count, named = whole(permutations, "permutations"), _names(method)
-    again = refit(method, data if isinstance(blocks, str) and blocks in named else _without(data, blocks), None)
-    if isinstance(blocks, str) and not is_sets(data):
+    count = whole(permutations, "permutations")
+    analysed = data
+    if isinstance(blocks, str) and kind_of(data) is Kind.COLUMNS:
+        if blocks not in _names(method):
+            analysed = _without(data, blocks)
         blocks = Frame(data).raw(blocks)
-    again = _in_row_space(again)
-    fit, shuffled = unrotated(again.fit), shuffler(again, blocks)
-    function: Callable[..., Array] = _largest
-    shared: tuple[Any, ...] = ()
-    observed = np.asarray(_statistics(fit))
-    if isinstance(fit, CCA) and again.problem is not None and again.tabled:
-        function, shared = _residual, (again.problem.model(), ridge_of(fit), set_coefficients(fit))
-        observed = np.asarray(residual_criteria(again.problem.moments, *shared))
-    example = observed[: None if shared else 1]
+    subject = _in_row_space(subject_of(method, analysed, None))
+    fit, sample, refitter = subject
+    shuffled = sample.shuffler(blocks)
 
-    def run_chunk(key: Array, numbers: Array) -> Any:
-        return again.each(function, [shuffled(rng) for rng in generators(key, numbers)], example, *shared)
+    sequential = None
+    if sample.tabled and fit._drawn_from == "rows":
+        with quietly():
+            sequential = refitter.sequential_statistics(sample.given(sample.rows), fit)
+    observed = np.asarray(fit._test_statistic() if sequential is None else sequential)
+    runner = Runner(subject, (observed[:1] if sequential is None else observed,))
 
-    with again.precision():
-        null = replicate(run_chunk, key, count, again.chunk_size(chunk_size), progress)
+    def solve(generators: list[np.random.Generator]) -> list[tuple[Array]]:
+        givens = [shuffled(rng) for rng in generators]
+        if sequential is None:
+            return runner.of_fits(_largest, givens)
+        return runner.of_tables(lambda given: (refitter.sequential_statistics(given, fit),), givens)
+
+    (null,) = runner.run(solve, key, count, chunk_size, progress)
+    runner.failures.report(count, "permutations", "count against the dimensions")
     null = np.broadcast_to(null, (count, len(observed))).copy()
     reached = ~(null < observed * (1 - np.finfo(null.dtype).eps ** 0.75))  # a tie, or a failed fit, counts against
     return PermutationTest(observed, null, np.maximum.accumulate((1 + reached.sum(0)) / (1 + count)))

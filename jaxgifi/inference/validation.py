@@ -2,43 +2,31 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgifi.inference import held_out
-from jaxgifi.inference.folds import folds_of, scores_of_group, shares_of
-from jaxgifi.inference.refit import Method, refit
-from jaxgifi.results.interface import unrotated
-from jaxgifi.results.reporting.significance import DOUBTFUL
-from jaxgifi.results.validation import CrossValidation, Given, best_row
-from jaxgifi.runtime.arguments import read_key, whole
-from jaxgifi.runtime.failure import quietly, warn
-from jaxgifi.runtime.placement import is_array
-
-_OF_THE_SOLVER = frozenset(
-    [
-        "ndim",
-        "ridge",
-        "sparsity",
-        "scheme",
-        "connections",
-        "standardize",
-        "starts",
-        "key",
-        "tol",
-        "max_iter",
-        "solver",
-        "penalty",
-        "criterion",
-        "design",
-        "equal",
-        "exclude",
-        "fix_first",
-    ]
+from jaxgifi.inference.dealing import shares_of
+from jaxgifi.inference.folds import Folds, Setting
+from jaxgifi.inference.held_out import Scored, pooled_scores
+from jaxgifi.inference.runner import Failures
+from jaxgifi.inference.subject import (
+    Function,
+    Resolved,
+    Subject,
+    called_subject,
+    check_arguments,
+    planned_subject,
+    weighted,
 )
-"""The keywords that have no say in how the rows are coded."""
+from jaxgifi.methods.posing.loading import SharedData
+from jaxgifi.methods.posing.method import attempt
+from jaxgifi.methods.posing.registry import plan_of
+from jaxgifi.results.validation import CrossValidation, Given, best_row
+from jaxgifi.runtime.arguments import whole
+from jaxgifi.runtime.failure import quietly
+from jaxgifi.runtime.placement import is_array
 
 
 def _settings(grid: Any) -> list[dict[str, Any]]:
@@ -54,8 +42,49 @@ def _settings(grid: Any) -> list[dict[str, Any]]:
     return [dict(zip(lists, values)) for values in itertools.product(*lists.values())]
 
 
+class _Group(NamedTuple):
+    """Settings that read the data alike, by their places in the grid."""
+
+    subject: Subject
+    members: dict[int, Setting]
+
+
+def _join(groups: list[_Group], place: int, function: Function, shared: SharedData, sample_weight: Any) -> None:
+    """Add a setting to the group that reads the data as it does, or begin one with it."""
+    plan = plan_of(function, **weighted(sample_weight))
+    if plan is None:
+        subject = called_subject(function, shared.data, sample_weight)
+    else:
+        problem, method = plan.pose(shared)
+        for group in groups:
+            first = group.subject.refitter
+            if (
+                isinstance(first, Resolved)
+                and first.problem is problem
+                and first.method.needs_rows == method.needs_rows
+            ):
+                group.members[place] = Setting(function, plan, Resolved(problem, method))
+                return
+        subject = planned_subject(plan, shared.data, sample_weight, shared)
+    groups.append(_Group(subject, {place: Setting(function, plan, subject.refitter)}))
+
+
+def _scored(groups: Sequence[_Group], shares: np.ndarray) -> Iterator[tuple[int, str, np.ndarray | ValueError]]:
+    """Yield each setting's place, the name of its measure, and its scores or the first error in its folds."""
+    for subject, members in groups:
+        measure = subject.fit._held_out().measure
+        for place, outcomes in zip(members, Folds(subject, shares).outcomes(list(members.values()))):
+            folds = [outcome for outcome in outcomes if isinstance(outcome, Scored)]
+            if len(folds) < len(outcomes):
+                yield place, measure, next(outcome for outcome in outcomes if isinstance(outcome, ValueError))
+                continue
+            scores = pooled_scores(folds, subject.sample.encoder.layout)
+            unscored = ValueError("A fit is not a number, as when a column is constant in its rows.")
+            yield place, folds[0].rule.measure, unscored if np.isnan(scores).any() else scores
+
+
 def cross_validate(
-    method: Method,
+    method: Function,
     data: Any,
     *,
     key: Any,
@@ -68,13 +97,16 @@ def cross_validate(
     The rows are dealt into folds at random. Each fold is scored by a fit to the others, which learns its categories,
     knots and means from those alone. A category that only the held-out rows have is scored as a missing cell.
 
-    The score is R squared of the transformed response for `morals`, the mean correlation of the variates for `cca`
-    and `rgcca`, and `ssq` for `kpl`. For other methods it is minus the loss, from the held-out rows' eigenvalues: the
-    variance of the mean of the sets' variates over the mean of their variances.
+    The held-out variates of all folds are pooled, and scored together. The score is R squared of the transformed
+    response for `morals`, the mean correlation of the variates for `cca` and `rgcca`, `ssq` for `kpl`, and the inertia
+    that `joint_ca` explains. A `cca` with no `ndim` is scored by its first pair. For other methods it is minus the
+    loss, from the held-out rows' eigenvalues: the variance of the mean of the sets' variates over the mean of their
+    variances.
 
     Args:
         method, data, key: As in `bootstrap`.
-        folds: How many.
+        folds: How many. As many as there are rows leaves out one at a time. If one set is a class label, each
+            fold has the classes in proportion.
         grid: For each keyword of the method, the values to try. Every combination is scored on the same folds.
         sample_weight: As in `bootstrap`. A cluster stays within one fold, and each stratum is spread over all.
 
@@ -82,46 +114,39 @@ def cross_validate(
         A `CrossValidation`.
 
     Example:
-        >>> found = jg.cross_validate(jg.princals, survey, key=0, grid={"levels": ["numeric", "ordinal"]})
-        >>> found.scores.shape, found.best
+        >>> chosen = jg.cross_validate(jg.princals, survey, key=0, grid={"levels": ["numeric", "ordinal"]})
+        >>> chosen.scores.shape, chosen.best
         ((2, 5), {'levels': 'ordinal'})
 
     References:
         Stone (1974), Cross-validatory choice and assessment of statistical predictions.
     """
-    settings, count, key = _settings(grid), whole(folds, "folds", 2), read_key(key)
-    if not callable(method):
-        raise TypeError(f"method must be a function such as jg.mca, not {method!r}.")
-    groups: dict[str, list[int]] = {}
-    for i, setting in enumerate(settings):
-        groups.setdefault(
-            repr(
-                [
-                    (k, id(v))
-                    for k, v in setting.items()
-                    if k not in _OF_THE_SOLVER or (k == "ridge" and isinstance(v, str))
-                ]
-            ),
-            [],
-        ).append(i)
-    scores, shares = np.empty((len(settings), count)), None
-    errors: list[str] = []
+    settings = _settings(grid)
+    count = whole(folds, "folds", 2)
+    check_arguments(method, data)
+    shared = SharedData(data)
+    groups: list[_Group] = []
+    errors: dict[int, ValueError] = {}
+    scores = np.full((len(settings), count), np.nan)
+    measures = {}
     with quietly():
-        for members in groups.values():
-            again = refit(functools.partial(method, **settings[members[0]]), data, sample_weight)
-            measure, shares = (
-                held_out.measure_of(unrotated(again.fit)),
-                shares_of(again, count, key) if shares is None else shares,
-            )
-            own = [settings[i] for i in members]
-            scores[members] = scores_of_group(method, again, data, own, folds_of(again, shares), errors)
-    if again.encoder.layout.doubtful and again.frequencies:  # each row would be in every fold
-        warn(DOUBTFUL)
-    if (failed := np.isnan(scores).any(1)).any():
-        cause = min(errors, default="The response of a fold is constant. Use fewer folds.")
-        if failed.all():
-            raise ValueError(f"No setting could be scored in every fold. {cause}")
-        warn(f"{failed.sum()} of {len(settings)} settings could not be scored in every fold, and are left out. {cause}")
-    weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
+        for place, setting in enumerate(settings):
+            function = functools.partial(method, **setting)
+            if (error := attempt(_join, groups, place, function, shared, sample_weight)) is not None:
+                errors[place] = error
+        if not groups:
+            raise errors[0]
+        for place, measure, outcome in _scored(groups, shares_of(groups[0].subject.sample, count, key)):
+            if isinstance(outcome, ValueError):
+                errors[place] = outcome
+            else:
+                scores[place] = outcome
+                measures[place] = measure
+    groups[0].subject.sample.if_doubtful()  # each row would be in every fold
+    failures = Failures()
+    for place in sorted(errors):
+        failures.note(f"With {settings[place]}: {errors[place]}" if grid else errors[place])
+    failures.report(len(settings), "settings", "are left out")
+    best = best_row(scores)
     frozen = tuple(tuple((name, Given(value)) for name, value in setting.items()) for setting in settings)
-    return CrossValidation(scores, method(data, **settings[best_row(scores)], **weighted), frozen, measure)
+    return CrossValidation(scores, method(data, **settings[best], **weighted(sample_weight)), frozen, measures[best])

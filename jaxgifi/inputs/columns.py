@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import itertools
+import math
 import numbers
 import sys
 from collections.abc import Hashable, Iterable, Sequence
@@ -33,13 +34,19 @@ def plain(label: Any, column: Hashable) -> Hashable:
         return int(label)
     if isinstance(label, numbers.Real | decimal.Decimal):
         value = float(label)
-        return None if value != value else int(value) if value.is_integer() else value
-    return None if label is None else label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+        if math.isnan(value):
+            return None
+        return int(value) if value.is_integer() else value
+    if isinstance(label, bytes):
+        return label.decode(errors="replace")
+    return None if label is None else str(label)
 
 
 def narrow(count: int) -> type:
     """The smallest signed integer type that holds `count`."""
-    return np.int8 if count < 2**7 else np.int16 if count < 2**15 else np.int32
+    if count < 2**7:
+        return np.int8
+    return np.int16 if count < 2**15 else np.int32
 
 
 def looked_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -72,7 +79,10 @@ class Column:
         ordered: bool = False,
         categorical: bool = False,
     ) -> None:
-        self.name, self.values, self.ordered, self.categorical = name, values, ordered, categorical
+        self.name = name
+        self.values = values
+        self.ordered = ordered
+        self.categorical = categorical
         self.labels = None if labels is None else [plain(label, name) for label in labels]
 
     @cached_property
@@ -91,8 +101,8 @@ class Column:
             return codes, list(range(low, low + int(codes.max()) + 1))
         import pandas as pd
 
-        codes, found = pd.factorize(values.astype(np.float32) if values.dtype == np.float16 else values)
-        return codes.astype(narrow(len(found))), [plain(label, self.name) for label in found.tolist()]
+        codes, distinct = pd.factorize(values.astype(np.float32) if values.dtype == np.float16 else values)
+        return codes.astype(narrow(len(distinct))), [plain(label, self.name) for label in distinct.tolist()]
 
     @cached_property
     def numeric(self) -> bool:
@@ -105,12 +115,12 @@ class Column:
     def gaps(self) -> Array | None:
         """Which cells (n,) are missing; None if it is known that none is."""
         if self.labels is None:
-            found = xp.isnan(self.values) if is_float(self.values) else None
+            missing = xp.isnan(self.values) if is_float(self.values) else None
         elif None in self.labels:
-            found = np.array([label is None for label in self.labels] + [True])[self.values]
+            missing = np.array([label is None for label in self.labels] + [True])[self.values]
         else:
-            found = self.values < 0 if traced(self.values) or self.values.min() < 0 else None
-        return found if found is not None and (traced(found) or found.any()) else None
+            missing = self.values < 0 if traced(self.values) or self.values.min() < 0 else None
+        return missing if missing is not None and (traced(missing) or missing.any()) else None
 
     @property
     def may_have_gaps(self) -> bool:
@@ -126,10 +136,10 @@ class Column:
             if not self.categorical and labels != self.labels and all(as_number(v) is not None for v in labels if v):
                 labels = [as_number(label) for label in labels]  # the codes were all that made it text
             return Column(self.name, self.values, labels, ordered=self.ordered, categorical=self.categorical)
-        found = xp.isin(self.values, np.array(numbers, self.values.dtype if is_float(self.values) else None))
-        if not numbers or (on_host(found) and not found.any()):
+        matches = xp.isin(self.values, np.array(numbers, self.values.dtype if is_float(self.values) else None))
+        if not numbers or (on_host(matches) and not matches.any()):
             return self
-        return Column(self.name, xp.where(found, np.nan, self.values))
+        return Column(self.name, xp.where(matches, np.nan, self.values))
 
     @property
     def rounding(self) -> tuple[float, ...]:
@@ -161,11 +171,9 @@ def _from_array(name: Hashable, values: Any) -> Column:
     if np.ma.isMaskedArray(values):
         values = np.array(values.tolist(), object)  # masked cells become None
     if values.dtype.kind == "b":
-        return (
-            Column(name, values.astype(np.int8))
-            if traced(values)
-            else Column(name, np.asarray(values, np.int8), [False, True])
-        )
+        if traced(values):
+            return Column(name, values.astype(np.int8))
+        return Column(name, np.asarray(values, np.int8), [False, True])
     if values.dtype.kind in "iuf" or (isinstance(values, jax.Array) and values.dtype.kind != "c"):
         return Column(name, values)
     return _factorized(name, values)
@@ -179,10 +187,10 @@ def _factorized(name: Hashable, values: Any) -> Column:
             f"Column {name!r} holds dates, times or complex numbers ({values.dtype}). Make them real numbers or text."
         )
     try:
-        codes, found = pd.factorize(values)
+        codes, distinct = pd.factorize(values)
     except (TypeError, NotImplementedError) as error:
         raise TypeError(f"Column {name!r} holds lists or other collections. Give each cell one value.") from error
-    return Column(name, codes.astype(narrow(len(found))), found.tolist())
+    return Column(name, codes.astype(narrow(len(distinct))), distinct.tolist())
 
 
 def _from_pandas(name: Hashable, series: Any) -> Column:
@@ -214,10 +222,11 @@ def _from_arrow(name: Hashable, values: Any) -> Column:
     codes: np.ndarray = np.empty(len(values), narrow(len(places)))
     start = 0
     for chunk, lookup in zip(chunks, lookups):
-        own, indices = codes[start : start + len(chunk)], chunk.indices
-        own[:] = (indices.cast("int32").fill_null(-1) if indices.null_count else indices).to_numpy()
+        chunk_codes = codes[start : start + len(chunk)]
+        indices = chunk.indices
+        chunk_codes[:] = (indices.cast("int32").fill_null(-1) if indices.null_count else indices).to_numpy()
         if lookup != list(range(len(lookup))):
-            own[:] = looked_up(np.array([*lookup, -1], codes.dtype), own)
+            chunk_codes[:] = looked_up(np.array([*lookup, -1], codes.dtype), chunk_codes)
         start += len(chunk)
     return Column(name, codes, list(places), ordered=coded and values.type.ordered, categorical=coded)
 

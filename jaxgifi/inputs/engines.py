@@ -43,7 +43,8 @@ def _of_dataset(dataset: Any, columns: Sequence[str]) -> Iterator[Any]:
         yield from dataset.to_batches(**options)
         return
     for fragment in fragments:
-        text, schema = set(_text(fragment.physical_schema)) & set(_text(dataset.schema)), dataset.schema
+        text = set(_text(fragment.physical_schema)) & set(_text(dataset.schema))
+        schema = dataset.schema
         for name in text:
             schema = schema.set(
                 schema.get_field_index(name), pyarrow.field(name, pyarrow.dictionary("int32", "string"))
@@ -51,7 +52,7 @@ def _of_dataset(dataset: Any, columns: Sequence[str]) -> Iterator[Any]:
         coded = ParquetFileFormat(dictionary_columns=text)
         source = fragment.buffer or fragment.path, fragment.filesystem, fragment.partition_expression
         for group in coded.make_fragment(
-            *source, row_groups=[own.id for own in fragment.row_groups]
+            *source, row_groups=[row_group.id for row_group in fragment.row_groups]
         ).split_by_row_group():
             yield from group.to_batches(schema=schema, **options)
 

@@ -12,7 +12,7 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.inputs.columns import Column, read_column
-from jaxgifi.inputs.kinds import is_lazy, is_pandas, is_records
+from jaxgifi.inputs.kinds import comes_from, has_named_columns, is_lazy, is_pandas, is_records, is_sets
 from jaxgifi.linalg.arrays import is_sparse
 from jaxgifi.runtime.failure import listed, warn
 from jaxgifi.runtime.placement import traced
@@ -21,7 +21,9 @@ from jaxgifi.runtime.placement import traced
 def column_name(name: Any) -> Hashable:
     if isinstance(name, tuple):
         return tuple(map(column_name, name))
-    return int(name) if isinstance(name, numbers.Integral) else name if type(name) is float else str(name)
+    if isinstance(name, numbers.Integral):
+        return int(name)
+    return name if type(name) is float else str(name)
 
 
 def _by_column(records: Sequence[Any]) -> dict[Hashable, list[Any]]:
@@ -40,7 +42,8 @@ class Frame:
 
     def __init__(self, data: Any) -> None:
         data = _by_column(data) if is_records(data) else data
-        self.native, self.array = data, None
+        self.native = data
+        self.array = None
         self._read: dict[Hashable, Column] = {}
         if is_lazy(data):
             raise TypeError(
@@ -52,21 +55,25 @@ class Frame:
         if type(data).__name__ == "RecordBatch":
             data = self.native = sys.modules["pyarrow"].Table.from_batches([data])
         if is_pandas(data, "DataFrame"):
-            names, self.length = data.columns, len(data)
+            names = data.columns
+            self.length = len(data)
             self._get = (
                 (lambda j: data[names[j]]) if names.nlevels == 1 and names.is_unique else lambda j: data.iloc[:, j]
             )
         elif isinstance(data, Mapping):
-            names, parts = list(data), list(data.values())
+            names = list(data)
+            parts = list(data.values())
             lengths = {name: len(part) if hasattr(part, "__len__") else 1 for name, part in data.items()}
             if len(set(lengths.values())) > 1:
                 raise ValueError(f"The columns have unequal lengths: {lengths}.")
-            self.length, self._get = max(lengths.values(), default=0), parts.__getitem__
-        elif hasattr(data, "columns") and not isinstance(data, np.ndarray):
+            self.length = max(lengths.values(), default=0)
+            self._get = parts.__getitem__
+        elif has_named_columns(data) and not isinstance(data, np.ndarray):
             if hasattr(data, "collect"):
                 raise TypeError("The data is a lazy frame. Collect it, or pass an iterator of its batches.")
             names = getattr(data, "column_names", data.columns)
-            self.length, self._get = len(data), lambda j: nw.from_native(data, eager_only=True)[:, j]
+            self.length = len(data)
+            self._get = lambda j: nw.from_native(data, eager_only=True)[:, j]
         else:
             array = data
             if not isinstance(data, jax.Array | np.ma.MaskedArray):
@@ -76,8 +83,10 @@ class Frame:
                     "The data must be a DataFrame, a dict of columns or a 2-D array with a row for each case, "
                     f"not a {type(data).__name__} of shape {array.shape}."
                 )
-            self.array, names = array, range(array.shape[1])
-            self.length, self._get = len(array), lambda j: array[:, j]
+            self.array = array
+            names = range(array.shape[1])
+            self.length = len(array)
+            self._get = lambda j: array[:, j]
         self.names = tuple(map(column_name, names))
         if twice := [name for name, count in Counter(self.names).items() if count > 1]:
             raise ValueError(f"More than one column is named {listed(twice)}. Give each its own name.")
@@ -103,7 +112,8 @@ class Frame:
     def blank(self, name: Hashable, values: Sequence[Hashable] | None) -> None:
         """From now on, read `values` in this column as missing cells."""
         if values:
-            self._read[name], self.array = self[name].without(values), None
+            self._read[name] = self[name].without(values)
+            self.array = None
 
     def __getitem__(self, name: Hashable) -> Column:
         if name not in self._read:
@@ -116,6 +126,26 @@ def named_sets(sets: Any) -> dict[Hashable, Any]:
     if not isinstance(sets, list | tuple | Mapping) or not sets:
         raise TypeError(f"Expected a list or dict of matrices, one for each set, but got a {type(sets).__name__}.")
     return {column_name(name): x for name, x in sets.items()} if isinstance(sets, Mapping) else dict(enumerate(sets))
+
+
+def first_set(data: Any) -> Any:
+    """Return the first of several sets, or `data` itself if it is one table."""
+    return next(iter(named_sets(data).values())) if is_sets(data) else data
+
+
+def rows_at(data: Any, positions: np.ndarray) -> Any:
+    """Return some rows of a table or of sets, in the type that they have."""
+    if isinstance(data, Mapping):
+        return {name: rows_at(part, positions) for name, part in data.items()}
+    if is_sets(data):
+        return [rows_at(part, positions) for part in data]
+    if isinstance(data, list | tuple):
+        return [data[position] for position in positions]
+    if is_pandas(data, "DataFrame", "Series"):
+        return data.iloc[positions]
+    if is_sparse(data):
+        return data.tocsr()[positions]
+    return data.take(positions) if comes_from(data, "pyarrow") else data[positions]
 
 
 def check_alignment(parts: Iterable[Any]) -> None:

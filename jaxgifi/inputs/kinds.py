@@ -1,5 +1,6 @@
 """Which kind of data a user holds. No other module tells that from its attributes."""
 
+import enum
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -54,3 +55,26 @@ def is_sets(data: Any) -> bool:
         return False
     nested = isinstance(data[0], list) and bool(data[0]) and isinstance(data[0][0], list)
     return nested or isinstance(data[0], dict) or hasattr(data[0], "shape")
+
+
+def has_named_columns(data: Any) -> bool:
+    """Whether `data` is a DataFrame of any library."""
+    return hasattr(data, "columns")
+
+
+class Kind(enum.Enum):
+    TABLE = "cross products"
+    CODED = "rows that inference has coded"
+    STREAM = "batches, a query or a file"
+    SETS = "a list or dict of matrices"
+    COLUMNS = "one table of columns"
+
+
+def kind_of(data: Any) -> Kind:
+    """Decide what a call's data is. The package's own classes say it themselves."""
+    declared = getattr(type(data), "_input_kind", None)
+    if isinstance(declared, Kind):
+        return declared
+    if is_stream(data):
+        return Kind.STREAM
+    return Kind.SETS if is_sets(data) else Kind.COLUMNS

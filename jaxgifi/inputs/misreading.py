@@ -8,7 +8,8 @@ from jaxgifi.inputs.labels import as_number
 from jaxgifi.runtime.failure import listed
 
 _UNNAMED = re.compile(r"|Unnamed: \d+|__UNNAMED__\d+|_duplicated_\d+")
-_SIGN, _CURRENCY = r"[-+\u2212]?", "$\u20ac\u00a3\u00a5%"
+_SIGN = r"[-+\u2212]?"
+_CURRENCY = "$\u20ac\u00a3\u00a5%"
 _MARKS = {  # in the order in which they are tried
     r"\d{1,3}(,\d{3})*(\.\d+)?": "thousands=','",
     r"\d+(,\d+)?": "decimal=','",
@@ -23,15 +24,21 @@ def is_unnamed(name: Hashable) -> bool:
     return isinstance(name, str) and bool(_UNNAMED.fullmatch(name))
 
 
+def _separators(name: str, columns: int) -> list[str]:
+    """Return the marks in a first column's name that could have been meant to split the file's lines."""
+    if columns > 1:
+        return [mark for mark in ";\t" if mark in name][:1]
+    marks = [mark for mark in ";\t|," if mark in name]
+    return [*marks, " "] if name.count(" ") > 1 else marks
+
+
 def check_file(frame: Frame) -> None:
     """Refuse a frame whose lines were not split, or whose header is a title."""
     first = frame.names[0]
-    if isinstance(first, str) and (
-        marks := [mark for mark in ";\t|," if mark in first] + [" "] * (first.count(" ") > 1)
-    ):
+    if isinstance(first, str) and (marks := _separators(first, len(frame.names))):
         index = getattr(frame.native, "index", None)  # where pandas puts the fields that the header lacks
         cells = [*frame[first].seen(None)[:20], *([] if index is None else map(str, index[:20]))]
-        for mark in marks if len(frame.names) == 1 else marks[:1] * (marks[0] in ";\t"):
+        for mark in marks:
             if sum(str(cell).count(mark) >= first.count(mark) - 1 and mark in str(cell) for cell in cells) > 1:
                 raise ValueError(f"Column {first!r} holds whole lines of a file. Read it with sep={mark!r}.")
     unnamed = sum(map(is_unnamed, frame.names[1:]))
@@ -90,8 +97,8 @@ def misreading(labels: Sequence[Hashable]) -> tuple[list[Hashable], str] | None:
 def refuse_misread(columns: Mapping[Hashable, Sequence[Hashable]], declared: bool = False) -> None:
     """Raise if the labels of any column are misread numbers. Those of a `declared` categorical are not."""
     for name, labels in columns.items():
-        if not declared and (found := misreading(labels)):
-            raise ValueError(f"In column {name!r}, the labels {listed(found[0], 3)} {found[1]}.")
+        if not declared and (misread := misreading(labels)):
+            raise ValueError(f"In column {name!r}, the labels {listed(misread[0], 3)} {misread[1]}.")
 
 
 def looks_measured(labels: Sequence[Hashable], rows: int, numbers: bool) -> bool:
@@ -106,9 +113,9 @@ def refuse_measurements(columns: Mapping[Hashable, Sequence[Hashable]]) -> None:
     """Raise for these columns and their labels, if there are any, with the likeliest cause."""
     refuse_misread(columns)
     if columns:
-        found = ", ".join(f"{name!r} ({len(labels):,} distinct values)" for name, labels in columns.items())
+        described = ", ".join(f"{name!r} ({len(labels):,} distinct values)" for name, labels in columns.items())
         raise ValueError(
-            f"These columns look like identifiers or measurements: {found}. "
+            f"These columns look like identifiers or measurements: {described}. "
             "Drop them, or give them a level: Spline(degree=0) to bin them, Spline(), 'numeric', or 'nominal' "
             "if they really are categories."
         )

@@ -18,17 +18,17 @@ def numbers_of(column: Column, order: Sequence[Hashable] | None) -> Array:
         values = column.values
     else:
         places = {label: place for place, label in enumerate(order or ())}
-        found = [
-            np.nan if label is None else as_number(label) if order is None else places.get(label)
-            for label in column.labels
-        ]
-        if None in found and (words := set(column.seen(None)) & {w for w, x in zip(column.labels, found) if x is None}):
+        number_of = as_number if order is None else places.get
+        numbers = [np.nan if label is None else number_of(label) for label in column.labels]
+        if None in numbers and (
+            words := set(column.seen(None)) & {w for w, x in zip(column.labels, numbers) if x is None}
+        ):
             refuse_misread({column.name: column.seen(None)})
             raise ValueError(
                 f"Column {column.name!r} must be numbers here, but holds {listed(in_order(words, None))}. Convert it "
                 "(mind a decimal comma), or make it an ordered categorical or a nominal variable."
             )
-        values = np.array([*found, np.nan], np.float64)[column.values]
+        values = np.array([*numbers, np.nan], np.float64)[column.values]
     values = xp.asarray(values, dtype=float_type(values))
     if known(infinite := xp.isinf(values)):
         raise ValueError(f"Column {column.name!r} is infinite in row {int(xp.argmax(infinite))}.")

@@ -13,7 +13,7 @@ from jaxgifi.runtime.failure import listed
 
 def _is_missing(code: Any, ranges: Sequence[dict[str, Any]], stata: bool) -> bool:
     """Stata's .a to .z come as letters."""
-    return isinstance(code, str) if stata else any(own["lo"] <= code <= own["hi"] for own in ranges)
+    return isinstance(code, str) if stata else any(limits["lo"] <= code <= limits["hi"] for limits in ranges)
 
 
 def _column(values: Any, labels: dict[Any, str], measure: str) -> Any:
@@ -26,7 +26,8 @@ def _column(values: Any, labels: dict[Any, str], measure: str) -> Any:
     if measure == "scale" or not seen:
         return values
     if labels and seen <= set(labels):
-        codes, repeats = sorted(labels), Counter(labels.values())
+        codes = sorted(labels)
+        repeats = Counter(labels.values())
         names = [
             labels[c] if repeats[labels[c]] == 1 and labels[c].strip() else f"{labels[c]} ({plain(c, '')})".strip()
             for c in codes
@@ -85,7 +86,8 @@ def read_survey(path: str | os.PathLike[str], columns: Sequence[str] | None = No
         raise ValueError(f"{path} is truncated or damaged: {error}") from error
 
     def read(name: Hashable) -> Any:
-        ranges, labels = meta.missing_ranges.get(name, ()), meta.variable_value_labels.get(name, {})
+        ranges = meta.missing_ranges.get(name, ())
+        labels = meta.variable_value_labels.get(name, {})
         labels = {code: label for code, label in labels.items() if not _is_missing(code, ranges, stata)}
         return _column(data[name], labels, meta.variable_measure.get(name, "unknown"))
 

@@ -24,8 +24,16 @@ T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+_NEVER_JAX = frozenset([np.ndarray, int, float, bool, np.float64, np.bool_, type(None)])  # asking jax.Array is slow
+
+
 def _any_jax(values: Iterable[Any]) -> bool:
-    return any(_any_jax(v) if isinstance(v, list | tuple) else isinstance(v, jax.Array) for v in values)
+    for value in values:
+        if type(value) in _NEVER_JAX:
+            continue
+        if _any_jax(value) if isinstance(value, list | tuple) else isinstance(value, jax.Array):
+            return True
+    return False
 
 
 def either(for_numpy: Callable[..., Any], for_jax: Callable[..., Any]) -> Callable[..., Any]:

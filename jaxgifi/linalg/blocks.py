@@ -53,9 +53,10 @@ def take(array: Array, *index: np.ndarray) -> Array:
     """`array[index]`, with 0 for padding: any index past the end."""
     inside = np.logical_and.reduce(np.broadcast_arrays(*(i < size for i, size in zip(index, array.shape))))
     values = array[tuple(np.minimum(i, size - 1) for i, size in zip(index, array.shape))]
-    return (
-        values if inside.all() else xp.where(inside.reshape(inside.shape + (1,) * (array.ndim - len(index))), values, 0)
-    )
+    if inside.all():
+        return values
+    trailing = (1,) * (array.ndim - len(index))
+    return xp.where(inside.reshape(inside.shape + trailing), values, 0)
 
 
 def scattered(values: Array, rows: np.ndarray, columns: np.ndarray, size: int) -> Array:
@@ -90,7 +91,8 @@ def map_blocks(function: Callable[..., Array], matrix: Array, blocks: Blocks, *v
     parts = []
     for batch in batches.values():
         index = padded(batch, len(matrix))
-        rows, columns = index[:, :, None], index[:, None, :]
+        rows = index[:, :, None]
+        columns = index[:, None, :]
         values = function(take(matrix, rows, columns), *(take(vector, index) for vector in vectors))
         parts.append(scattered(values, rows, columns, len(matrix)))
     return sum(parts[1:], parts[0])

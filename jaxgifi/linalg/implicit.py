@@ -61,7 +61,8 @@ def _along_data(function: Function, data: Any, change: Any, point: Array) -> tup
 
 @precise
 def _root_jvp(residual: Function, primals: tuple[Any, Array], tangents: tuple[Any, Array]) -> tuple[Array, Array]:
-    data, point = primals[0], _root(residual, *primals)
+    data = primals[0]
+    point = _root(residual, *primals)
     push = _along_data(residual, data, tangents[0], point)[1]
     linear = jax.linearize(lambda point: residual(data, point), point)[1]
     return point, -lax.custom_linear_solve(linear, push, _least_norm, _least_norm)

@@ -28,7 +28,8 @@ def top_eigenvectors(times: Callable[[Array], Array], start: Array, tol: float, 
     """
     size, count = start.shape
     blocks = 2 * max(2, min(12, size // (4 * count), 2**23 // (size * count)))
-    room, kept = blocks * count, blocks * count // 2
+    room = blocks * count
+    kept = blocks * count // 2
 
     def extend(state: _State) -> _State:
         fresh = state.residuals

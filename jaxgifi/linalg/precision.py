@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -27,9 +27,14 @@ def precise(function: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
+@functools.cache
+def _rounding_unit(dtype: Any) -> float:
+    return float(jnp.finfo(dtype).eps)
+
+
 def epsilon(array: Array) -> float:
     """The rounding unit of an array's dtype."""
-    return float(jnp.finfo(array.dtype).eps)
+    return _rounding_unit(array.dtype)
 
 
 def inverse(x: Array, floor: Array | float = 0.0) -> Array:

@@ -22,8 +22,8 @@ def sweep(rows: Array, targets: Array, first: Array, end: Array) -> Array:
         opposite = round_ - row
         partner = jnp.where((jnp.minimum(row, opposite) >= first) & (jnp.maximum(row, opposite) < end), opposite, row)
         others = jnp.asarray(rows).at[partner].get(**IN_RANGE)
-        own, other = ((side[:, :, None] * targets).sum(1) for side in (rows, others))
-        terms = (lax.complex(own, other) ** 2).sum(1)
+        this, other = ((side[:, :, None] * targets).sum(1) for side in (rows, others))
+        terms = (lax.complex(this, other) ** 2).sum(1)
         best = terms + terms.at[partner].get(**IN_RANGE).conj()  # conjugate in the two rows of a pair, to the last bit
         flat = (row == partner) | (jnp.abs(best.real) + jnp.abs(best.imag) <= epsilon(rows) ** 1.25)
         slope = jnp.where(best.imag == 0, 0, jnp.where(row < partner, best.imag, -best.imag))  # 0 has no sign

@@ -7,7 +7,9 @@ on tied vectors through their span alone, and a finite one for everything else.
 
 from typing import Any
 
-from jaxgifi.linalg.arrays import Array, la, with_derivative, xp
+import numpy as np
+
+from jaxgifi.linalg.arrays import Array, either, la, with_derivative, xp
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt, precise
 
 
@@ -34,10 +36,15 @@ def eigh(matrix: Array, count: int) -> tuple[Array, Array]:
     return values[..., ::-1], vectors[..., ::-1][..., :count]
 
 
+eigenvalues = either(lambda matrix: np.linalg.eigvalsh(matrix)[..., ::-1], lambda matrix: eigh(matrix, 0)[0])
+"""Those (..., k) of a symmetric matrix, descending. NumPy finds them faster without their vectors."""
+
+
 @precise
 def _svd_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     left, values, right = svd(primals[0])
-    change, zero = tangents[0], epsilon(values) ** 0.6 * values[..., :1, None]
+    change = tangents[0]
+    zero = epsilon(values) ** 0.6 * values[..., :1, None]
     inner = left.mT @ change @ right
     together = _inverse_gaps(values, values.shape[-1]) * (inner + inner.mT) / 2
     apart = inverse(values[..., None, :] + values[..., :, None], zero) * (inner - inner.mT) / 2

@@ -11,13 +11,15 @@ def sparse_direction(z: Array, bound: Array) -> Array:
 
     It is z with its sizes lowered by a threshold, and those below it exactly 0. The derivative holds those fixed.
     """
-    size, slack = xp.abs(z), 64 * epsilon(z)
+    size = xp.abs(z)
+    slack = 64 * epsilon(z)
     top = stop_gradient(size).max(0, keepdims=True)
-    ranked = xp.sort(
-        top - stop_gradient(size), axis=0
-    )  # measured from the largest, so that close ones keep their digits
-    cuts, count = xp.concatenate([ranked[1:], top]), np.arange(1, len(z) + 1).astype(z.dtype)[:, None]
-    sums, squares = xp.cumsum(ranked, axis=0), xp.cumsum(ranked**2, axis=0)
+    # They are measured from the largest, so that close ones keep their digits.
+    ranked = xp.sort(top - stop_gradient(size), axis=0)
+    cuts = xp.concatenate([ranked[1:], top])
+    count = np.arange(1, len(z) + 1).astype(z.dtype)[:, None]
+    sums = xp.cumsum(ranked, axis=0)
+    squares = xp.cumsum(ranked**2, axis=0)
     ones, twos = count * cuts - sums, count * cuts**2 - 2 * cuts * sums + squares  # the norms, cut at the next size
     reached = (ones**2 >= stop_gradient(bound) ** 2 * (1 - slack) * twos) & (cuts > slack * top)
     cut = xp.where(reached, cuts, np.inf).min(0, keepdims=True)
@@ -26,7 +28,8 @@ def sparse_direction(z: Array, bound: Array) -> Array:
     number = kept.sum(0, keepdims=True).astype(z.dtype)
     mean = xp.where(kept, size, 0).sum(0, keepdims=True) * inverse(number)
     spread = xp.where(kept, size - mean, 0)
-    scatter, room = (spread**2).sum(0, keepdims=True), number * (number - bound**2)
+    scatter = (spread**2).sum(0, keepdims=True)
+    room = number * (number - bound**2)
     level = (room <= slack * number**2) | (scatter <= (slack * top) ** 2 * number)  # one column, or columns that tie
     lowered = xp.where(level, 1, spread + bound * xp.sqrt(xp.where(level, 1, scatter * inverse(room))))
     x = xp.sign(z) * xp.where(xp.isinf(cut), size, xp.where(kept, xp.maximum(lowered, 0), 0))

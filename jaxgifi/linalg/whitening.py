@@ -22,7 +22,8 @@ def _whiten_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> 
 def _whiten(matrix: Array, error: Array) -> tuple[Array, Array]:
     """T with T' matrix T = diag(1, .., 1, 0, .., 0), and the projector on the null space."""
     values, vectors = la.eigh(matrix)
-    values, vectors = values[..., None, ::-1], vectors[..., ::-1]
+    values = values[..., None, ::-1]
+    vectors = vectors[..., ::-1]
     cut = 16 * matrix.shape[-1] ** 0.5 * epsilon(matrix) * xp.maximum(values[..., :1], 1)
     cut = cut + (error[..., None] * xp.abs(vectors)).sum(-2, keepdims=True) ** 2
     null = xp.where(values <= cut, vectors, 0)
@@ -31,7 +32,7 @@ def _whiten(matrix: Array, error: Array) -> tuple[Array, Array]:
 
 def whiten_whole(matrix: Array) -> Array:
     """`whiten` of one block whose columns have the size 1."""
-    return _whiten(matrix, xp.zeros_like(matrix[0]))[0]
+    return _whiten(matrix, xp.zeros_like(matrix[..., 0, :]))[0]
 
 
 def whiten(matrix: Array, scale: Array, blocks: Blocks, error: Array | None = None) -> Array:

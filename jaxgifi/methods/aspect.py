@@ -1,5 +1,6 @@
 """Optimal scaling for other criteria than the meet loss."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -9,13 +10,17 @@ import numpy as np
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.arrays import Array
-from jaxgifi.methods.optimal import Settings, scaled_fields, scaling_model
-from jaxgifi.methods.posing.problem import Problem, load, pose
+from jaxgifi.methods.optimal import Settings, Transforming, scaling_model
+from jaxgifi.methods.posing.loading import load, pose
+from jaxgifi.methods.posing.method import Posed
+from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.posing.registry import WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.scaling import Aspect
 from jaxgifi.runtime.user_functions import freeze
 from jaxgifi.solvers.optimal import aspect as aspects
 from jaxgifi.solvers.optimal.aspect import Criterion, UsersCriterion
+from jaxgifi.solvers.optimal.gradient import Search
 
 
 def _read_criterion(criterion: Any, problem: Problem) -> Criterion | UsersCriterion:
@@ -28,13 +33,20 @@ def _read_criterion(criterion: Any, problem: Problem) -> Criterion | UsersCriter
     return UsersCriterion(freeze(criterion, "criterion", np.eye(size), problem.table), size)
 
 
-def _aspect(method: str, problem: Problem, settings: Settings, *criterion: Any) -> Aspect:
-    problem.refuse_passive(method)
-    model = scaling_model(problem, 2, None)
-    found, value, search = getattr(aspects, method)(problem.moments, model, settings.search(problem), *criterion)
-    return Aspect(value=value, **scaled_fields(problem, model, found, method), **diagnostics.run_fields(search, method))
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Aspect(Transforming[Aspect]):
+    search: Search
+    criterion: Criterion | UsersCriterion | None  # None for LINEALS
+
+    def solve(self, problem: Problem) -> Aspect:
+        if self.criterion is None:
+            transformed, value, run = aspects.lineals(problem.moments, self.model, self.search)
+        else:
+            transformed, value, run = aspects.aspect(problem.moments, self.model, self.search, self.criterion)
+        return Aspect(value=value, **self.fields(problem, transformed), **diagnostics.run_fields(run))
 
 
+@public(missing=WHOLE_ROWS)
 def aspect(
     data: Any,
     criterion: Callable[[Array], Array],
@@ -48,7 +60,7 @@ def aspect(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> Aspect:
+) -> Posed[Aspect]:
     """Transform the variables to maximise `criterion`, any JAX function of their correlation matrix (m, m).
 
     Args:
@@ -69,9 +81,11 @@ def aspect(
         De Leeuw (1988), Multivariate analysis with optimal scaling.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling")))
-    return _aspect("aspect", problem, Settings(solver, starts, key, tol, max_iter), _read_criterion(criterion, problem))
+    search = Settings(solver, starts, key, tol, max_iter).search(problem)
+    return Posed(problem, _Aspect(scaling_model(problem, 2, None), False, search, _read_criterion(criterion, problem)))
 
 
+@public(missing=WHOLE_ROWS)
 def lineals(
     data: Any,
     *,
@@ -84,7 +98,7 @@ def lineals(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> Aspect:
+) -> Posed[Aspect]:
     """De Leeuw's LINEALS: transform the variables so that all their bivariate regressions are as linear as possible.
 
     `value` is the minimised sum, over ordered pairs, of the squared correlation ratio less the squared
@@ -106,4 +120,5 @@ def lineals(
         De Leeuw (1988), Multivariate analysis with linearizable regressions.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling")))
-    return _aspect("lineals", problem, Settings(solver, starts, key, tol, max_iter))
+    search = Settings(solver, starts, key, tol, max_iter).search(problem)
+    return Posed(problem, _Aspect(scaling_model(problem, 2, None), False, search, None))

@@ -1,18 +1,50 @@
 """Joint correspondence analysis."""
 
+import dataclasses
 from typing import Any
 
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
+from jaxgifi.linalg.descent import Limits
 from jaxgifi.linalg.precision import inverse_sqrt
 from jaxgifi.methods.posing.arguments import check_ndim, read_limits
-from jaxgifi.methods.posing.problem import load, pose
+from jaxgifi.methods.posing.loading import load, pose
+from jaxgifi.methods.posing.method import Method, Posed
+from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.posing.registry import WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.joint import JointCA
 from jaxgifi.runtime.failure import listed
 from jaxgifi.solvers import joint as solver
+from jaxgifi.solvers.model import Model
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Joint(Method[JointCA]):
+    model: Model
+    limits: Limits
+
+    def solve(self, problem: Problem) -> JointCA:
+        solution = solver.joint_ca(problem.moments, self.model, self.limits)
+        deviations = solution.eigenvalues * inverse_sqrt(solution.eigenvalues)
+        return JointCA(
+            _encoder=problem.encoder(solution.loss),
+            _sets=problem.sets,
+            _coefficients=solution.coefficients,
+            eigenvalues=solution.eigenvalues,
+            loss=solution.loss,
+            inertia=solution.inertia,
+            quantifications=(solution.standard * deviations[None, :])[problem.layout.shown()],
+            **diagnostics.run_fields(solution.run),
+        )
+
+    def review(self, problem: Problem, fit: JointCA) -> None:
+        diagnostics.if_degenerate(problem, self, fit._score_coefficients())
+        diagnostics.if_improper(fit.eigenvalues)
+        diagnostics.if_unconverged(self.name, fit.converged, fit.iterations)
+
+
+@public(missing=WHOLE_ROWS)
 def joint_ca(
     data: Any,
     ndim: int = 2,
@@ -23,7 +55,7 @@ def joint_ca(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> JointCA:
+) -> Posed[JointCA]:
     """Joint correspondence analysis: one map that fits the cross tables of all pairs of different variables.
 
     An MCA also fits each variable's table with itself, which inflates its inertia and makes its shares look small.
@@ -47,25 +79,9 @@ def joint_ca(
         Greenacre (1988), Correspondence analysis of multivariate categorical data by weighted least squares.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing)))
-    problem.refuse_passive("joint_ca")
-    layout = problem.layout
-    if layout.dense:
-        names = listed(problem.coding[j].name for j in layout.dense)
+    if problem.layout.dense:
+        names = listed(problem.coding[j].name for j in problem.layout.dense)
         raise ValueError(f"joint_ca needs categories, but {names} holds numbers. Bin them with Spline(degree=0).")
     widths = problem.widths()
     ndim = check_ndim(ndim, sum(widths) - max(widths), "the most that the cross tables can span")
-    found = solver.joint_ca(problem.moments, problem.model(ndim), read_limits(tol, max_iter, problem.table))
-    diagnostics.if_degenerate(problem, found.coefficients, passive=False)
-    diagnostics.if_improper(found.eigenvalues)
-    return JointCA(
-        _encoder=problem.encoder(found.loss),
-        _sets=problem.sets,
-        _coefficients=found.coefficients,
-        eigenvalues=found.eigenvalues,
-        loss=found.loss,
-        inertia=found.inertia,
-        quantifications=(found.standard * found.eigenvalues[None, :] * inverse_sqrt(found.eigenvalues)[None, :])[
-            layout.shown()
-        ],
-        **diagnostics.run_fields(found.run, "joint_ca"),
-    )
+    return Posed(problem, _Joint(problem.model(ndim), read_limits(tol, max_iter, problem.table)))

@@ -1,17 +1,65 @@
 """KPL diagonalization and pairwise canonical correlations: the analyses that end in blocks R_s."""
 
+import dataclasses
 from typing import Any
 
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
+from jaxgifi.linalg.descent import Limits
 from jaxgifi.methods.posing.arguments import Sets, read_limits
-from jaxgifi.methods.posing.problem import load, pose
+from jaxgifi.methods.posing.loading import load, pose
+from jaxgifi.methods.posing.method import Method, Posed
+from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.posing.registry import WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.kpl import KPL, Pairwise
 from jaxgifi.solvers import kpl as solver
 from jaxgifi.solvers import pairwise as pairs
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Diagonalization(Method[KPL]):
+    widths: tuple[int, ...]
+    fixed: tuple[bool, ...]  # which sets keep their first direction
+    limits: Limits
+
+    def solve(self, problem: Problem) -> KPL:
+        solution = solver.kpl(problem.moments, problem.model(), self.widths, self.fixed, self.limits)
+        return KPL(
+            _encoder=problem.encoder(solution.gamma),
+            _sets=problem.sets,
+            matrix=solution.gamma,
+            _values=solution.block_values,
+            widths=self.widths,
+            ssq=solution.ssq,
+            share=solution.share,
+            exact_spectrum=solution.exact_spectrum,
+            agreement=solution.agreement,
+            _directions=solution.directions,
+            _vectors=solution.block_vectors,
+            _coefficients=solution.coefficients,
+            _weights=solution.weights,
+            **diagnostics.run_fields(solution.run),
+        )
+
+    def review(self, problem: Problem, fit: KPL) -> None:
+        diagnostics.if_free_solution_degenerate(problem, self)
+        diagnostics.if_unconverged(self.name, fit.converged, fit.iterations)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _AllPairs(Method[Pairwise]):
+    widths: tuple[int, ...]
+
+    def solve(self, problem: Problem) -> Pairwise:
+        matrix, block_values = pairs.pairwise(problem.moments, problem.model(), self.widths)
+        return Pairwise(problem.encoder(matrix), problem.sets, matrix, block_values, self.widths)
+
+    def review(self, problem: Problem, fit: Pairwise) -> None:
+        diagnostics.if_free_solution_degenerate(problem, self)
+
+
+@public(missing=WHOLE_ROWS)
 def kpl(
     data: Any,
     *,
@@ -23,7 +71,7 @@ def kpl(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> KPL:
+) -> Posed[KPL]:
     """KPL diagonalization: split an MCA or MCCA into blocks, such as its linear and its quadratic dimensions.
 
     Within a block, every variable has one quantification. So a dimension from another block needs other
@@ -48,29 +96,12 @@ def kpl(
         De Leeuw (2015), Multiset Canonical Correlation Analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing), sets), sets)
-    problem.refuse_passive("kpl")
-    widths, bases = problem.widths(), problem.layout.bases
+    bases = problem.layout.bases
     fixed = tuple(fix_first and all(bases[j].kind == "numeric" for j in members) for members in problem.sets)
-    found = solver.kpl(problem.moments, problem.model(), widths, fixed, read_limits(tol, max_iter, problem.table))
-    diagnostics.if_free_solution_degenerate(problem)
-    return KPL(
-        _encoder=problem.encoder(found.gamma),
-        _sets=problem.sets,
-        matrix=found.gamma,
-        _values=found.block_values,
-        widths=widths,
-        ssq=found.ssq,
-        share=found.share,
-        exact_spectrum=found.exact_spectrum,
-        agreement=found.agreement,
-        _directions=found.directions,
-        _vectors=found.block_vectors,
-        _coefficients=found.coefficients,
-        _weights=found.weights,
-        **diagnostics.run_fields(found.run, "kpl"),
-    )
+    return Posed(problem, _Diagonalization(problem.widths(), fixed, read_limits(tol, max_iter, problem.table)))
 
 
+@public(missing=WHOLE_ROWS)
 def pairwise(
     data: Any,
     *,
@@ -79,7 +110,7 @@ def pairwise(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> Pairwise:
+) -> Posed[Pairwise]:
     """The canonical correlations of every pair of sets, in one matrix.
 
     Args:
@@ -97,8 +128,4 @@ def pairwise(
         De Leeuw (2015), Multiset Canonical Correlation Analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed"), sets), sets)
-    problem.refuse_passive("pairwise")
-    widths = problem.widths()
-    found = pairs.pairwise(problem.moments, problem.model(), widths)
-    diagnostics.if_free_solution_degenerate(problem)
-    return Pairwise(problem.encoder(found.matrix), problem.sets, found.matrix, found.block_values, widths)
+    return Posed(problem, _AllPairs(problem.widths()))

@@ -15,7 +15,7 @@ from jaxgifi.inputs.frame import check_alignment
 from jaxgifi.linalg.arrays import Array, as_dense, xp
 from jaxgifi.linalg.precision import precise
 from jaxgifi.methods.posing.arguments import Sets, check_ndim, read_ridge
-from jaxgifi.methods.posing.problem import load, pose
+from jaxgifi.methods.posing.loading import load, pose
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.placement import on_host, together
 from jaxgifi.runtime.staging import staged_rows
@@ -144,7 +144,7 @@ def eckart_young_loss(sets: Any, other: Any = None) -> Array:
         Chapman, Wells and Aguila (2024), Unconstrained stochastic CCA.
     """
     first = _covariances(sets)
-    (within, between), (again, also) = together((first, first if other is None else _covariances(other)))
-    if other is not None and (len(other) != len(sets) or within.shape != again.shape):
+    (within, between), (other_within, also) = together((first, first if other is None else _covariances(other)))
+    if other is not None and (len(other) != len(sets) or within.shape != other_within.shape):
         raise ValueError(f"other must have {len(sets)} sets of {len(within)} columns, as the first batch has.")
-    return (within * again).sum() - between - also
+    return (within * other_within).sum() - between - also

@@ -1,22 +1,28 @@
 """Multiset canonical correlation analysis, and its orthogonal variant."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
-from jaxgifi.linalg.arrays import xp
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.descent import Limits
 from jaxgifi.methods.posing.arguments import Sets, check_ndim, read_limits, read_ridge
-from jaxgifi.methods.posing.problem import Problem, load, pose
+from jaxgifi.methods.posing.loading import load, pose
+from jaxgifi.methods.posing.method import Method, Posed
+from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.posing.registry import ALL_MODES, WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.methods.shrinkage import if_own_variance, if_units_matter
 from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
 from jaxgifi.runtime.arguments import read_key, whole
-from jaxgifi.runtime.placement import on_host, traced
+from jaxgifi.runtime.placement import on_host, together, traced
 from jaxgifi.solvers import mcca as eigen
 from jaxgifi.solvers import orthogonal
+from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.whitened import ranks
 
 
@@ -32,6 +38,56 @@ def _set_fields(problem: Problem, solution: Any) -> dict[str, Any]:
     }
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Multiset(Method[MCCA]):
+    ndim: int
+    ridge: Array
+
+    def solve(self, problem: Problem) -> MCCA:
+        solution = eigen.mcca(problem.moments, problem.model(self.ndim), self.ridge, problem.space)
+        count = problem.layout.freedom(problem.layout.active)
+        spectrum = xp.pad(solution.spectrum, (0, max(0, count - len(solution.spectrum))))
+        if problem.flexible and on_host(solution) and (problem.space is None or not self.ridge.any()):
+            count = min(count, int(solution.rank))
+            check_ndim(self.ndim, count)
+        eigenvalues = spectrum[: self.ndim]
+        return MCCA(
+            eigenvalues=eigenvalues,
+            loss=self.ndim - eigenvalues.sum(),
+            spectrum=spectrum[:count],
+            inertia=spectrum.sum(),
+            _ridge=together((self.ridge, spectrum))[0],
+            **_set_fields(problem, solution),
+        )
+
+    def review(self, problem: Problem, fit: MCCA) -> None:
+        diagnostics.if_empty(fit.eigenvalues)
+        diagnostics.if_forced(problem, fit.eigenvalues[0], self.ridge)
+        check_collinearity(problem, self.ridge)
+        diagnostics.if_degenerate(problem, self, fit._score_coefficients())
+        if_units_matter(problem, self.ridge)
+        if_own_variance(problem, self.ridge, fit._score_coefficients())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Orthogonal(Method[OrthogonalGCCA]):
+    model: Model
+    starts: int
+    key: Array | None
+    limits: Limits
+
+    def solve(self, problem: Problem) -> OrthogonalGCCA:
+        solution = orthogonal.orthogonal_gcca(problem.moments, self.model, self.starts, self.key, self.limits)
+        fields = _set_fields(problem, solution) | diagnostics.run_fields(solution.run)
+        return OrthogonalGCCA(eigenvalues=solution.eigenvalues, loss=solution.loss, **fields)
+
+    def review(self, problem: Problem, fit: OrthogonalGCCA) -> None:
+        check_collinearity(problem)
+        diagnostics.if_degenerate(problem, self, fit._score_coefficients())
+        diagnostics.if_unconverged(self.name, fit.converged, fit.iterations)
+
+
+@public(missing=ALL_MODES)
 def mcca(
     data: Any,
     ndim: int = 2,
@@ -45,7 +101,7 @@ def mcca(
     center: bool = True,
     partial: Any = None,
     standardize: bool = False,
-) -> MCCA:
+) -> Posed[MCCA]:
     """Multiset canonical correlation analysis: the dimensions that several sets of columns share.
 
     It finds the scores that all m sets predict best on average. They solve `C y = m D y lambda`, where C is the
@@ -79,30 +135,12 @@ def mcca(
     """
     options = Options(levels, sizes, sample_weight, missing, "mixed", center=center)
     problem = pose(load(data, options, sets, partial), sets, wide=True, standardize=standardize)
-    layout, ridge = problem.layout, read_ridge(ridge, len(problem.sets))
-    count = layout.freedom(layout.active)
-    ndim = check_ndim(ndim, min(count, problem.table.layout.size))
-    solution = eigen.mcca(problem.moments, problem.model(ndim), ridge, problem.space)
-    spectrum = xp.pad(solution.spectrum, (0, max(0, count - len(solution.spectrum))))
-    if problem.flexible and on_host(solution) and (problem.space is None or not ridge.any()):
-        count = min(count, int(solution.rank))
-        check_ndim(ndim, count)
-    eigenvalues = spectrum[:ndim]
-    diagnostics.if_empty(eigenvalues)
-    diagnostics.if_forced(problem.table, problem.cases, eigenvalues[0], solution.rank, ridge)
-    check_collinearity(problem, ridge)
-    diagnostics.if_degenerate(problem, solution.axes.coefficients)
-    if_units_matter(problem, ridge)
-    if_own_variance(problem.moments, problem.model(), ridge, solution.first)
-    return MCCA(
-        eigenvalues=eigenvalues,
-        loss=ndim - eigenvalues.sum(),
-        spectrum=spectrum[:count],
-        inertia=spectrum.sum(),
-        **_set_fields(problem, solution),
-    )
+    ridge = read_ridge(ridge, len(problem.sets))
+    ndim = check_ndim(ndim, min(problem.layout.freedom(problem.layout.active), problem.table.layout.size))
+    return Posed(problem, _Multiset(ndim, ridge))
 
 
+@public(missing=WHOLE_ROWS)
 def orthogonal_gcca(
     data: Any,
     ndim: int = 2,
@@ -117,7 +155,7 @@ def orthogonal_gcca(
     sample_weight: Any = None,
     missing: str = "category",
     center: bool = True,
-) -> OrthogonalGCCA:
+) -> Posed[OrthogonalGCCA]:
     """Generalized CCA in which every set's variates are orthonormal.
 
     With two sets it is ordinary CCA.
@@ -137,14 +175,10 @@ def orthogonal_gcca(
         Van de Velden (2011), On generalized canonical correlation analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "mixed", center=center), sets), sets)
-    problem.refuse_passive("orthogonal_gcca")
-    found = ranks(problem.moments, problem.model())
-    widths = problem.widths() if traced(found) else found
+    set_ranks = ranks(problem.moments, problem.model())
+    widths = problem.widths() if traced(set_ranks) else set_ranks
     narrowest = int(np.argmin(widths))
     ndim = check_ndim(ndim, widths[narrowest], f"the rank of the narrowest set ({problem.name(narrowest)})")
-    key, limits = None if key is None else read_key(key), read_limits(tol, max_iter, problem.table)
-    solution = orthogonal.orthogonal_gcca(problem.moments, problem.model(ndim), whole(starts, "starts"), key, limits)
-    check_collinearity(problem)
-    diagnostics.if_degenerate(problem, solution.axes.coefficients, passive=False)
-    fields = _set_fields(problem, solution) | diagnostics.run_fields(solution.run, "orthogonal_gcca")
-    return OrthogonalGCCA(eigenvalues=solution.eigenvalues, loss=solution.loss, **fields)
+    key = None if key is None else read_key(key)
+    limits = read_limits(tol, max_iter, problem.table)
+    return Posed(problem, _Orthogonal(problem.model(ndim), whole(starts, "starts"), key, limits))

@@ -1,5 +1,6 @@
 """Regularized generalized canonical correlation analysis."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,19 @@ from jaxgifi.encoding.options import Options
 from jaxgifi.encoding.variables import columns_of
 from jaxgifi.inputs.kinds import is_pandas
 from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.descent import Limits
 from jaxgifi.methods.posing.arguments import Sets, check_ndim, read_limits, read_ridge
-from jaxgifi.methods.posing.problem import Problem, load, pose
+from jaxgifi.methods.posing.loading import load, pose
+from jaxgifi.methods.posing.method import Method, Posed
+from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.posing.registry import WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.methods.shrinkage import estimated_ridge, if_units_matter
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.runtime.arguments import whole
-from jaxgifi.runtime.failure import known
-from jaxgifi.runtime.placement import float_type, together
+from jaxgifi.runtime.failure import known, only_if
+from jaxgifi.runtime.placement import float_type, together, traced
 from jaxgifi.solvers import rgcca as solver
 from jaxgifi.solvers.mcca import as_correlations
 
@@ -85,6 +90,68 @@ def _lasting(problem: Problem, ndim: int) -> tuple[int, ...]:
     return tuple(widths)
 
 
+def _ridges(ridge: Any, sets: int) -> tuple[Array, np.ndarray]:
+    """Return each set's ridge, and which (sets,) are to be estimated."""
+    if isinstance(ridge, str):
+        ridge = [ridge] * sets
+    if not isinstance(ridge, list | tuple):
+        return read_ridge(ridge, sets), np.zeros(sets, bool)
+    estimated = [isinstance(value, str) and value == "auto" for value in ridge]
+    given = [0.0 if automatic else value for automatic, value in zip(estimated, ridge)]
+    if words := [value for value in given if isinstance(value, str)]:
+        raise ValueError(f"ridge must be 'auto' or numbers between 0 and 1, not {words[0]!r}.")
+    return read_ridge(given, sets), np.array(estimated)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Regularized(Method[RGCCA]):
+    ndim: int
+    settings: solver.Settings
+    estimated: np.ndarray  # which sets take their ridge from the rows
+    from_rows: bool
+    limits: Limits
+
+    def solve(self, problem: Problem) -> RGCCA:
+        settings = self.settings
+        if self.estimated.any():
+            settings = settings._replace(ridge=xp.where(self.estimated, estimated_ridge(problem), settings.ridge))
+        solution = solver.rgcca(problem.moments, problem.model(self.ndim), settings, problem.space, self.limits)
+        ridge, links, _ = together((settings.ridge, settings.connections, solution.criterion))
+        fit = RGCCA(
+            _encoder=problem.encoder(solution.criterion),
+            _sets=problem.sets,
+            criterion=solution.criterion,
+            weights=tuple(solution.weights[problem.layout.shown(members)] for members in problem.sets),
+            loadings=solution.loadings[problem.layout.shown()],
+            explained_variance=solution.explained,
+            correlations=as_correlations(solution.covariances),
+            ridge=ridge,
+            connections=links,
+            iterations=solution.run.iterations,
+            converged=solution.run.converged,
+            _coefficients=solution.coefficients,
+            _deviations=xp.sqrt(xp.diagonal(solution.covariances, axis1=1, axis2=2)).T,
+            _scheme=settings.scheme,
+            _from_rows=self.from_rows,
+        )
+        return dataclasses.replace(fit, _score_covariances=problem.score_covariances(fit._score_coefficients()[None]))
+
+    def review(self, problem: Problem, fit: RGCCA) -> None:
+        if traced(fit):
+            return
+        strongest = np.abs(np.triu(fit.correlations[0], 1)).max()
+        diagnostics.if_forced(problem, strongest, fit.ridge, np.sort(self.settings.lasting)[-2:].sum())
+        if_units_matter(problem, fit.ridge)
+        check_collinearity(problem, fit.ridge)
+        diagnostics.if_degenerate(problem, self, fit._set_coefficients().sum(0))
+        diagnostics.if_unconverged(self.name, fit.converged, fit.iterations)
+
+    @property
+    def needs_rows(self) -> bool:
+        return self.from_rows
+
+
+@public(missing=WHOLE_ROWS)
 def rgcca(
     data: Any,
     ndim: int = 2,
@@ -103,7 +170,7 @@ def rgcca(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> RGCCA:
+) -> Posed[RGCCA]:
     """Regularized generalized CCA: a variate for each of several sets, such that the connected ones covary most.
 
     It maximises the sum, over ordered pairs of sets, of `connections[j, l] * g(cov(X_j a_j, X_l a_l))`, subject to
@@ -141,43 +208,16 @@ def rgcca(
     """
     if scheme not in ("horst", "factorial", "centroid"):
         raise ValueError(f"scheme must be 'horst', 'factorial' or 'centroid', not {scheme!r}.")
-    if (estimate := isinstance(ridge, str)) and ridge != "auto":
-        raise ValueError(f"ridge must be 'auto' or numbers between 0 and 1, not {ridge!r}.")
     source = load(data, Options(levels, sizes, sample_weight, missing, "mixed"), sets, partial)
     problem = pose(source, sets, wide=True, standardize=standardize)
-    problem.refuse_passive("rgcca")
-    links, bounds = _connections(connections, problem), _bounds(sparsity, problem)
+    links = _connections(connections, problem)
+    bounds = _bounds(sparsity, problem)
     sparse = np.array([bound is not None for bound in bounds])
-    ridge = estimated_ridge(problem) if estimate else read_ridge(ridge, len(problem.sets))
-    if sparse.all() and (estimate or known((ridge > 0) & (ridge < 1))):
+    ridge, estimated = _ridges(ridge, len(problem.sets))
+    if sparse.all() and (estimated.any() or known((ridge > 0) & (ridge < 1))):
         raise ValueError("sparsity takes the place of a ridge, so pass only one of the two.")
-    ridge = xp.where(sparse, 1, xp.where((ridge >= 0) & (ridge <= 1), ridge, np.nan))
+    ridge = xp.where(sparse, 1, only_if(((ridge >= 0) & (ridge <= 1)).all(), ridge))
     settings = solver.Settings(links, scheme, ridge, bounds, _lasting(problem, ndim), whole(starts, "starts"))
-    found = solver.rgcca(
-        problem.moments, problem.model(ndim), settings, problem.space, read_limits(tol, max_iter, problem.table)
-    )
-
-    correlations = as_correlations(found.covariances)
-    strongest = xp.where(np.eye(len(sparse), dtype=bool), 0, xp.abs(correlations[0])).max()
-    diagnostics.if_forced(problem.table, problem.cases, strongest, np.sort(settings.lasting)[-2:].sum(), ridge)
-    if_units_matter(problem, ridge)
-    check_collinearity(problem, ridge)
-    diagnostics.if_degenerate(problem, found.coefficients, passive=False)
-    ridge, links, _ = together((ridge, links, found.criterion))
-    return RGCCA(
-        _encoder=problem.encoder(found.criterion),
-        _sets=problem.sets,
-        criterion=found.criterion,
-        weights=tuple(found.weights[problem.layout.shown(members)] for members in problem.sets),
-        loadings=found.loadings[problem.layout.shown()],
-        explained_variance=found.explained,
-        correlations=correlations,
-        ridge=ridge,
-        connections=links,
-        iterations=found.run.iterations,
-        converged=diagnostics.run_fields(found.run, "rgcca")["converged"],
-        _coefficients=found.coefficients,
-        _deviations=xp.sqrt(xp.diagonal(found.covariances, axis1=1, axis2=2)).T,
-        _scheme=scheme,
-        _from_rows=estimate or (problem.space is not None and bool(sparse.any())),
-    )
+    from_rows = bool(estimated.any()) or (problem.space is not None and bool(sparse.any()))
+    limits = read_limits(tol, max_iter, problem.table)
+    return Posed(problem, _Regularized(ndim, settings, estimated & ~sparse, from_rows, limits))

@@ -1,20 +1,22 @@
 """Rotation of a fit's dimensions."""
 
-from typing import Any
+import dataclasses
+import functools
+from typing import cast
 
 from jaxgifi.linalg.arrays import xp
 from jaxgifi.methods.posing.arguments import read_limits
+from jaxgifi.methods.posing.registry import deferred
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.base import Result
-from jaxgifi.results.interface import array_of, encoder_of, sets_of
-from jaxgifi.results.rotation import Rotated, loading_names
+from jaxgifi.results.rotation import Rotated
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import known
 from jaxgifi.solvers import rotation as solver
 
 
 def rotate(
-    fit: Any,
+    fit: Result,
     method: str = "varimax",
     *,
     normalize: bool = True,
@@ -49,15 +51,26 @@ def rotate(
     """
     if method not in ("varimax", "oblimin", "promax"):
         raise ValueError(f"method must be 'varimax', 'oblimin' or 'promax', not {method!r}.")
-    fit = fit.fit if isinstance(fit, Rotated) else fit
-    if not isinstance(fit, Result) or not loading_names(fit):
+    step = functools.partial(rotate, method=method, normalize=normalize, starts=starts, tol=tol, max_iter=max_iter)
+    if (stand_in := deferred(fit, step)) is not None:
+        return cast("Rotated", stand_in)
+    if not isinstance(fit, Result):
         raise TypeError(f"rotate needs a fit that has loadings, which a {type(fit).__name__} does not.")
-    loadings = xp.concatenate([array_of(fit, name) for name in loading_names(fit)], axis=-2)
+    before = fit._unrotated()
+    answer = before._loadings()
+    loadings = xp.concatenate([before._array(name) for name in answer.names], axis=-2)
     if loadings.ndim != 2:
         raise ValueError("This fit is a batch of fits. Map over it with jax.vmap.")
     if known((loadings == 0).all(0)):
         raise ValueError("A dimension of this fit has no variance, so it cannot be rotated. Lower ndim.")
     limits = read_limits(tol, max_iter, loadings)
     rotation, pattern, run = solver.rotate(loadings, method, bool(normalize), whole(starts, "starts"), limits)
-    converged = diagnostics.run_fields(run, "rotate")["converged"] & getattr(fit, "converged", True)
-    return Rotated(encoder_of(fit), sets_of(fit), fit, rotation, pattern, run.iterations, converged, method)
+    diagnostics.if_unconverged("rotate", run.converged, run.iterations)
+    converged = run.converged & before._converged()
+    rotated = Rotated(before._encoder, before._sets, before, rotation, pattern, run.iterations, converged, method)
+    if answer.explained is not None:  # the solver has sorted them by their squared loadings
+        order = xp.argsort(-rotated.eigenvalues)
+        rotated = dataclasses.replace(
+            rotated, rotation=xp.take(rotation, order, axis=1), loadings=xp.take(pattern, order, axis=1)
+        )
+    return fit._followed_by(step, rotated)

@@ -2,13 +2,16 @@
 
 import dataclasses
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
-from jaxgifi.methods.optimal import Penalty, Settings, scaled, scaled_fields, scaling_model
+from jaxgifi.methods.optimal import LeastLoss, Penalty, Settings, Transforming, multiple_nominal, scaling_model
 from jaxgifi.methods.posing.arguments import Sets
-from jaxgifi.methods.posing.problem import load, pose
+from jaxgifi.methods.posing.loading import load, pose
+from jaxgifi.methods.posing.method import Method, Posed
+from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.posing.registry import ALL_MODES, WHOLE_ROWS, public
 from jaxgifi.results.regression import Morals
 from jaxgifi.results.scaling import Scaled, Scaling
 from jaxgifi.runtime.failure import listed
@@ -16,6 +19,26 @@ from jaxgifi.solvers.optimal import scaling as engine
 from jaxgifi.solvers.optimal.transformed import regression
 
 
+class _FirstDimension(Transforming[Scaled]):
+    def solve(self, problem: Problem) -> Scaled:
+        return Scaled(**self.fields(problem, engine.primals(problem.moments, self.model)))
+
+
+class _Regression(LeastLoss):
+    def result(self, problem: Problem, fields: dict[str, Any]) -> Morals:
+        (response,) = problem.sets[1]
+        coefficients = regression(fields["correlations"], problem.layout.active.index(response))
+        return Morals(r2=(1 - 2 * fields["loss"]) ** 2, coefficients=coefficients, **fields)
+
+
+def _least_loss(problem: Problem, ndim: int, homogeneous: bool, settings: Settings, penalty: Penalty) -> Posed[Scaling]:
+    """If it is `homogeneous`, a nominal variable has a copy for each dimension by default."""
+    model = scaling_model(problem, ndim, ndim if homogeneous else 1)
+    multiple = multiple_nominal(problem, model.ndim, homogeneous)
+    return Posed(problem, LeastLoss.of(problem, model, multiple, settings, penalty))
+
+
+@public(missing=ALL_MODES)
 def primals(
     data: Any,
     ndim: int = 2,
@@ -25,7 +48,7 @@ def primals(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> Scaled:
+) -> Posed[Scaled]:
     """Quantify the variables by the first dimension of their MCA, then take their PCA. It has no horseshoe.
 
     It imposes no order on the categories.
@@ -46,9 +69,10 @@ def primals(
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
     model = dataclasses.replace(scaling_model(problem, ndim, None), monotone=(False,) * len(problem.coding))
-    return Scaled(**scaled_fields(problem, model, engine.primals(problem.moments, model), "primals"))
+    return Posed(problem, _FirstDimension(model, multiple=False))
 
 
+@public(missing=ALL_MODES)
 def princals(
     data: Any,
     ndim: int = 2,
@@ -64,7 +88,7 @@ def princals(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> Scaling:
+) -> Posed[Scaling]:
     """Nonlinear PCA: transform the variables so that the first `ndim` eigenvalues of their correlations are largest.
 
     Each category gets a number, within what its variable's level allows, so a scale need not assume that its steps
@@ -99,9 +123,11 @@ def princals(
         analysis: introduction and application.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary)))
-    return Scaling(**scaled("princals", problem, ndim, 1, Settings(solver, starts, key, tol, max_iter), penalty))
+    settings = Settings(solver, starts, key, tol, max_iter)
+    return _least_loss(problem, ndim, False, settings, penalty)
 
 
+@public(missing=ALL_MODES)
 def homals(
     data: Any,
     ndim: int = 2,
@@ -117,7 +143,7 @@ def homals(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> Scaling:
+) -> Posed[Scaling]:
     """Homogeneity analysis: `princals` with every column nominal by default, and a copy for each dimension.
 
     A copy is one quantification of a variable. With no other levels this is MCA, so use it when some of the columns
@@ -139,9 +165,11 @@ def homals(
         Gifi (1990), Nonlinear Multivariate Analysis.
     """
     problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
-    return Scaling(**scaled("homals", problem, ndim, ndim, Settings(solver, starts, key, tol, max_iter), penalty))
+    settings = Settings(solver, starts, key, tol, max_iter)
+    return _least_loss(problem, ndim, True, settings, penalty)
 
 
+@public(missing=ALL_MODES)
 def overals(
     data: Any,
     sets: Sets,
@@ -158,7 +186,7 @@ def overals(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> Scaling:
+) -> Posed[Scaling]:
     """Nonlinear multiset CCA: transform the variables so that their sets have as much in common as possible.
 
     Args:
@@ -179,9 +207,11 @@ def overals(
     """
     options = Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary)
     problem = pose(load(data, options, sets), sets)
-    return Scaling(**scaled("overals", problem, ndim, 1, Settings(solver, starts, key, tol, max_iter), penalty))
+    settings = Settings(solver, starts, key, tol, max_iter)
+    return _least_loss(problem, ndim, False, settings, penalty)
 
 
+@public(missing=WHOLE_ROWS)
 def morals(
     data: Any,
     response: Hashable,
@@ -197,7 +227,7 @@ def morals(
     sizes: Any = None,
     sample_weight: Any = None,
     missing: str = "category",
-) -> Morals:
+) -> Posed[Morals]:
     """Regression of the column `response` on all others, with both sides optimally scaled as in `princals`.
 
     Rows with no response are left out.
@@ -231,7 +261,6 @@ def morals(
     if source.layout.matrices:
         raise TypeError("morals needs one table of columns, not a list of matrices.")
     problem = pose(source, [members for members in ([n for n in names if n != response], [response]) if members])
-    problem.refuse_passive("morals")
-    fields = scaled("morals", problem, 1, None, Settings(solver, starts, key, tol, max_iter), penalty)
-    coefficients = regression(fields["correlations"], names.index(response))
-    return Morals(r2=(1 - 2 * fields["loss"]) ** 2, coefficients=coefficients, **fields)
+    settings = Settings(solver, starts, key, tol, max_iter)
+    method = _Regression.of(problem, scaling_model(problem, 1, None), False, settings, penalty)
+    return Posed(problem, cast("Method[Morals]", method))

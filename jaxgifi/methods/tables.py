@@ -8,13 +8,16 @@ import numpy as np
 from jaxgifi.checks.findings import Findings
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
-from jaxgifi.inputs.kinds import is_sets, is_stream
+from jaxgifi.inputs.kinds import Kind, is_sets, is_stream, kind_of
 from jaxgifi.table.streaming import make_table
 from jaxgifi.table.table import Table
 
 
-def _table(data: Any, options: Options, mesh: Any) -> Table:
-    table = make_table(data, options, findings := Findings(), mesh)
+def _table(data: Any, kind: Kind, options: Options, mesh: Any) -> Table:
+    if kind is Kind.TABLE:
+        raise TypeError("The data is already a Table. Pass it to a method.")
+    findings = Findings()
+    table = make_table(data, kind, options, findings, mesh)
     findings.report()
     return table
 
@@ -58,9 +61,10 @@ def burt(
     References:
         Burt (1950), The factorial analysis of qualitative data.
     """
-    if is_sets(data):
+    kind = kind_of(data)
+    if kind is Kind.SETS:
         raise TypeError("burt takes one table of columns. Pass a list of matrices to crossprod, or iter(batches).")
-    return _table(data, Options(levels, sizes, sample_weight, missing), mesh)
+    return _table(data, kind, Options(levels, sizes, sample_weight, missing), mesh)
 
 
 def crossprod(
@@ -87,4 +91,4 @@ def crossprod(
         if not isinstance(sets, list | tuple) or not sets:
             raise TypeError(f"crossprod takes a list of matrices, at least one, but got a {type(sets).__name__}.")
         sets = [np.asarray(x) if isinstance(x, list) else x for x in sets]
-    return _table(sets, Options(sample_weight=sample_weight, missing=missing, center=center), mesh)
+    return _table(sets, kind_of(sets), Options(sample_weight=sample_weight, missing=missing, center=center), mesh)

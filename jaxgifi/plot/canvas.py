@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib import patches, pyplot
@@ -12,11 +12,10 @@ from matplotlib.text import Text
 
 from jaxgifi.inputs.labels import as_names
 from jaxgifi.results.base import Result
-from jaxgifi.results.cca import CCA
-from jaxgifi.results.rotation import strengths
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import listed
 
+T = TypeVar("T")
 Dims = Sequence[int]
 Names = Sequence[Hashable] | None
 
@@ -46,14 +45,15 @@ def category_names(pairs: Sequence[tuple[Hashable, Hashable]]) -> list[str]:
     One that says little alone, or that two variables share, carries its variable.
     """
     counts = Counter(str(label) for _, label in pairs)
-    return [
-        str(name)
-        if label == ""
-        else f"{name}: {label}"
-        if counts[str(label)] > 1 or _VAGUE.fullmatch(str(label))
-        else str(label)
-        for name, label in pairs
-    ]
+
+    def name_of(variable: Hashable, label: Hashable) -> str:
+        if label == "":
+            return str(variable)
+        if counts[str(label)] > 1 or _VAGUE.fullmatch(str(label)):
+            return f"{variable}: {label}"
+        return str(label)
+
+    return [name_of(variable, label) for variable, label in pairs]
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 6)) -> Axes:
@@ -62,14 +62,23 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 6)) -> Axes:
     return ax
 
 
-def needs(fit: Any, name: str, plot: str) -> None:
-    if not hasattr(fit, name):
-        raise TypeError(f"plot.{plot} needs a result with {name}, which {type(fit).__name__} does not have.")
+def narrowed(fit: object, kind: type[T], plot: str, what: str = "a result of a method") -> T:
+    """Return `fit`, if it is of the kind that a plot draws."""
+    if not isinstance(fit, kind):
+        raise TypeError(f"plot.{plot} needs {what}, which a {type(fit).__name__} is not.")
+    return fit
 
 
-def needs_a_fit(fit: Any, plot: str) -> None:
+def needs_a_fit(fit: object, plot: str) -> None:
     if not isinstance(fit, Result):
         raise TypeError(f"plot.{plot} needs a result with dimensions, which {type(fit).__name__} does not have.")
+
+
+def corrected_shares(fit: Result, method: str, plot: str) -> np.ndarray:
+    correct = getattr(fit, "corrected", None)
+    if correct is None:
+        raise TypeError(f"plot.{plot} needs a result with corrected shares, which {type(fit).__name__} does not have.")
+    return np.asarray(correct(method)[1])
 
 
 def chosen(variables: Any, names: Sequence[Hashable]) -> Sequence[Hashable]:
@@ -85,9 +94,11 @@ def strongest(strength: np.ndarray, top: int | None) -> np.ndarray:
     return np.argsort(np.argsort(-strength, kind="stable")) < (len(strength) if top is None else whole(top, "top"))
 
 
-def check_dim(fit: Any, dim: int) -> None:
-    if not 0 <= dim < len(strengths(fit)):
-        raise ValueError(f"dim must be one of the fit's {len(strengths(fit))} dimensions, counted from 0, not {dim}.")
+def check_dim(fit: Result, dim: int) -> None:
+    if not 0 <= dim < len(fit._strength().values):
+        raise ValueError(
+            f"dim must be one of the fit's {len(fit._strength().values)} dimensions, counted from 0, not {dim}."
+        )
 
 
 def equal_scales(ax: Axes) -> None:
@@ -95,18 +106,17 @@ def equal_scales(ax: Axes) -> None:
     ax.set_aspect("equal", adjustable="box" if shared else "datalim")
 
 
-def map_axes(ax: Axes | None, fit: Any, dims: Dims, corrected: str | None = None) -> Axes:
+def map_axes(ax: Axes | None, fit: Result, dims: Dims, corrected: str | None = None) -> Axes:
     """Axes of equal scale, named with their shares of the inertia."""
-    if len(dims) != 2 or not all(0 <= s < len(strengths(fit)) for s in dims):
-        raise ValueError(f"dims must be two of the fit's {len(strengths(fit))} dimensions, counted from 0, not {dims}.")
-    if corrected is not None:
-        needs(fit, "corrected", "categories")
-    shares = fit.corrected(corrected)[1] if corrected else getattr(fit, "shares", None)
+    if len(dims) != 2 or not all(0 <= s < len(fit._strength().values) for s in dims):
+        raise ValueError(
+            f"dims must be two of the fit's {len(fit._strength().values)} dimensions, counted from 0, not {dims}."
+        )
+    shares = corrected_shares(fit, corrected, "categories") if corrected else None
 
     def title(s: int) -> str:
-        if shares is not None:
-            return f"Dimension {s + 1} ({shares[s]:.1%}{', corrected' * bool(corrected)})"
-        return f"Dimension {s + 1}" + (f" (r = {fit.correlations[s]:.2f})" if isinstance(fit, CCA) else "")
+        note = fit._axis_note(s) if shares is None else f"{shares[s]:.1%}, corrected"
+        return f"Dimension {s + 1} ({note})" if note else f"Dimension {s + 1}"
 
     ax = axes(ax)
     ax.set(xlabel=title(dims[0]), ylabel=title(dims[1]))

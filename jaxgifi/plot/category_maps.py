@@ -20,60 +20,35 @@ from jaxgifi.plot.canvas import (
     ellipse,
     legend,
     map_axes,
-    needs,
+    narrowed,
+    needs_a_fit,
     strongest,
     style,
 )
 from jaxgifi.plot.labels import Label, place_labels
-from jaxgifi.results.ca import CA
-from jaxgifi.results.interface import Shown, encoder_of, variables_of
+from jaxgifi.results.answers.values import Points, Shown
+from jaxgifi.results.base import Result
+from jaxgifi.results.resampled.bootstrap import Bootstrap
 
 _FEW = 7  # variables, up to which each has a colour of its own
-_POINTS = (
-    "quantifications",
-    "supplementary",
-    *(f"{kind}{side}_coordinates" for kind in ("", "supplementary_") for side in ("row", "column")),
-)
 
 
-def _stacked(fit: Any, kind: str) -> np.ndarray:
-    """An array (categories, ndim) of the active categories and then the supplementary ones, which may lack it."""
-    if isinstance(fit, CA):
-        names = [
-            name.replace("coordinates", "coordinates" if kind == "quantifications" else kind) for name in _POINTS[2:]
-        ]
-    else:
-        names = [kind, "supplementary" if kind == "quantifications" else f"supplementary_{kind}"]
-    found = np.concatenate([getattr(fit, name) for name in names if hasattr(fit, name)])
-    return np.pad(
-        found, ((0, sum(len(shown.rows) for shown in variables_of(fit)) - len(found)), (0, 0)), constant_values=np.nan
-    )
-
-
-def _groups(fit: Any, variables: Names) -> list[Shown]:
+def _groups(fit: Result, points: Points, variables: Names) -> list[Shown]:
     """The variables to draw. A number has no place among categories, and is only drawn if asked for or alone."""
-    every = [
-        shown
-        for shown in variables_of(fit)
-        if len(shown.rows) and (shown.basis.active or isinstance(fit, CA) or hasattr(fit, "supplementary"))
-    ]
+    every = [shown for shown in fit._variables() if len(shown.rows) and shown.rows[-1] < len(points.coordinates)]
     names = chosen(variables, [shown.name for shown in every])
     categorical = [shown for shown in every if shown.basis.kind != "numeric"]
     return [shown for shown in (categorical if variables is None and categorical else every) if shown.name in names]
 
 
-def _measure(fit: Any, kind: str, dims: Dims, points: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """Each category's "contribution" to the plane, or its "cos2" in it."""
-    if kind == "cos2" and (isinstance(fit, CA) or hasattr(fit, "cos2")):
-        return _stacked(fit, "cos2")[:, dims].sum(1)
+def _measure(points: Points, kind: str, dims: Dims, active: np.ndarray) -> np.ndarray:
+    """Return each category's "contribution" to the plane, or its "cos2" in it."""
+    if kind == "cos2" and points.cos2 is not None:
+        return np.asarray(points.cos2[:, dims].sum(1))
     if kind != "contribution":
-        raise ValueError(f"A {type(fit).__name__} cannot show {kind!r}. Use 'contribution', or 'cos2' if it has that.")
-    inertia = masses * (points**2).sum(1)
-    return (
-        inertia
-        / inertia[np.concatenate([s.rows for s in variables_of(fit) if s.basis.active])].sum()
-        * (1 + isinstance(fit, CA))
-    )
+        raise ValueError(f"This fit cannot show {kind!r}. Use 'contribution', or 'cos2' if it has that.")
+    inertia = points.masses * (points.coordinates[:, dims] ** 2).sum(1)
+    return np.asarray(points.clouds * inertia / inertia[active].sum())
 
 
 def _line(shown: Shown) -> np.ndarray:
@@ -98,40 +73,34 @@ def _looks(groups: Sequence[Shown]) -> list[tuple[Hashable, dict[str, Any]]]:
     if len(groups) <= _FEW:
         return [(shown.name, style(number)) for number, shown in enumerate(groups)]
     passive = [shown.name for shown in groups if not shown.basis.active]
-    own = {
+    passive_looks = {
         name: (name, style(n + 1)) if len(passive) < _FEW else ("Supplementary", style(1))
         for n, name in enumerate(passive)
     }
-    return [own.get(shown.name, ("Active", style(0))) for shown in groups]
+    return [passive_looks.get(shown.name, ("Active", style(0))) for shown in groups]
 
 
-def _draw(ax: Axes, fit: Any, dims: Dims, options: _Options) -> dict[int, str]:
+def _draw(ax: Axes, fit: Result, dims: Dims, options: _Options) -> dict[int, str]:
     """Draw the categories, and give the colour of each row that is drawn."""
-    points, groups, encoder = (
-        _stacked(fit, "quantifications")[:, dims],
-        _groups(fit, options.variables),
-        encoder_of(fit),
-    )
-    columns = encoder.layout.shown(encoder.layout.active + encoder.layout.supplementary)
-    masses = np.where(encoder.layout.numbers[columns], 1, np.asarray(encoder.mean)[columns])
-    if isinstance(fit, CA):
-        masses[len(fit.row_masses) + len(fit.column_masses) :] = (
-            1e-9  # the supplementary ones have none, and yet a place
-        )
-    strength, present = _measure(fit, "contribution", dims, points, masses), np.zeros(len(points), bool)
-    active = np.concatenate([np.full(len(shown.rows), shown.basis.active) for shown in variables_of(fit)])
+    placed = fit._points()
+    points = placed.coordinates[:, dims]
+    groups = _groups(fit, placed, options.variables)
+    active = np.concatenate([np.full(len(shown.rows), shown.basis.active) for shown in fit._variables()])[: len(points)]
+    strength = _measure(placed, "contribution", dims, active)
+    present = np.zeros(len(points), bool)
     present[np.concatenate([shown.rows for shown in groups])] = True
-    present &= masses > 0
+    present &= placed.masses > 0
     kept = present & (~active | strongest(np.where(present & active, strength, -1), options.top))
     shade, area = (
-        None if kind is None else _measure(fit, kind, dims, points, masses) for kind in (options.color, options.size)
+        None if kind is None else _measure(placed, kind, dims, active) for kind in (options.color, options.size)
     )
     scale = Normalize(0, 1 if shade is None else np.nanmax(shade[kept & (active | ~active[kept].any())]))
 
     entries: dict[Hashable, Any] = {}
     colours: dict[int, str] = {}
     for shown, (entry, look) in zip(groups, _looks(groups)):
-        rows, line = shown.rows[kept[shown.rows]], _line(shown)[kept[_line(shown)]]
+        rows = shown.rows[kept[shown.rows]]
+        line = _line(shown)[kept[_line(shown)]]
         look = look if shade is None else look | {"color": GREY if shown.basis.active else INK}
         joined = (
             len(line) > 2 and (len(groups) <= _FEW or not shown.basis.active) if options.join is None else options.join
@@ -163,25 +132,22 @@ def _draw(ax: Axes, fit: Any, dims: Dims, options: _Options) -> dict[int, str]:
 
     pairs = {row: (shown.name, label) for shown in groups for row, label in zip(shown.rows.tolist(), shown.labels)}
     names = dict(zip(pairs, category_names(list(pairs.values()))))
-    if isinstance(fit, CA):  # its rows and columns have their legend
+    if placed.clouds > 1:  # the rows and the columns of a table have their legend
         names |= {row: label for row, (_, label) in pairs.items() if isinstance(label, str)}
     order = sorted(colours, key=lambda row: -strength[row]) if options.labels else []
-    facts = [f"the {(kept & active).sum()} of {(present & active).sum():,} categories that contribute most"] * bool(
-        (kept != present).any()
-    )
-    facts += [f"area shows {options.size}"] * (area is not None)
+    facts = []
+    if (kept != present).any():
+        facts.append(f"the {(kept & active).sum()} of {(present & active).sum():,} categories that contribute most")
+    if area is not None:
+        facts.append(f"area shows {options.size}")
     place_labels(
         ax, [Label(points[row], names[row], colours[row], not active[row]) for row in order], points[kept], facts
     )
     return colours
 
 
-def _needs_categories(fit: Any, plot: str) -> None:
-    needs(fit, "row_coordinates" if isinstance(fit, CA) else "quantifications", plot)
-
-
 def categories(
-    fit: Any,
+    fit: Result,
     dims: Dims = (0, 1),
     *,
     variables: Names = None,
@@ -211,14 +177,15 @@ def categories(
     Example:
         >>> ax = jg.plot.categories(jg.mca(survey), top=15, color="contribution")
     """
-    _needs_categories(fit, "categories")
+    needs_a_fit(fit, "categories")
+    fit._points()  # before there is a figure to leave behind
     ax = map_axes(ax, fit, dims, corrected)
     _draw(ax, fit, dims, _Options(variables, labels, top, color, size, join))
     return ax
 
 
 def joint(
-    fit: Any, data: Any, dims: Dims = (0, 1), *, labels: bool = True, top: int | None = None, ax: Axes | None = None
+    fit: Result, data: Any, dims: Dims = (0, 1), *, labels: bool = True, top: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """The categories and their hull, with each row at the mean of its categories.
 
@@ -231,10 +198,13 @@ def joint(
     """
     from scipy.spatial import ConvexHull
 
-    needs(fit, "quantifications", "joint")
+    needs_a_fit(fit, "joint")
+    placed = fit._points()
+    means = np.asarray(fit._category_means(data))
     ax = map_axes(ax, fit, dims)
-    clouds.draw_cloud(ax, (np.asarray(fit.transform(data)) * np.asarray(fit.eigenvalues))[:, dims], faint=True)
-    points = np.asarray(fit.quantifications)[:, dims]
+    clouds.draw_cloud(ax, means[:, dims], faint=True)
+    drawn = [row for shown in _groups(fit, placed, None) if shown.basis.active for row in shown.rows]
+    points = placed.coordinates[drawn][:, dims]
     if len(points) > 2:
         hull = points[ConvexHull(points, qhull_options="QJ").vertices]
         ax.add_patch(patches.Polygon(hull, fill=False, color=GREY, linestyle="--", linewidth=0.8))
@@ -243,7 +213,7 @@ def joint(
 
 
 def ellipses(
-    bootstrap: Any,
+    bootstrap: Bootstrap,
     dims: Dims = (0, 1),
     *,
     level: float = 0.95,
@@ -262,15 +232,18 @@ def ellipses(
         >>> boot = jg.bootstrap(jg.mca, survey, key=0, replicates=100)
         >>> ax = jg.plot.ellipses(boot, variables=["PID"])
     """
-    needs(bootstrap, "replicates", "ellipses")
+    narrowed(bootstrap, Bootstrap, "ellipses", "the replicates of a bootstrap")
     if not 0 < level < 1:
         raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level}.")
-    fit, names = bootstrap.fit, [name for name in _POINTS if name in bootstrap.replicates]
+    fit = bootstrap.fit
+    placed = fit._points()
+    names = [name for name in placed.arrays if name in bootstrap.replicates]
     if not names:
         raise TypeError(
             f"plot.ellipses needs replicates of quantifications, which those of a {type(fit).__name__} lack."
         )
-    ax, centres = map_axes(ax, fit, dims), _stacked(fit, "quantifications")[:, dims]
+    ax = map_axes(ax, fit, dims)
+    centres = placed.coordinates[:, dims]
     replicates = np.concatenate([bootstrap.replicates[name] for name in names], axis=1)[:, :, dims]
     for row, colour in _draw(ax, fit, dims, _Options(variables, top=top)).items():
         if len(cloud := replicates[np.isfinite(replicates[:, row]).all(1), row]) > 2:

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
 from jaxgifi.inputs.columns import Column, read_column
-from jaxgifi.inputs.frame import Frame, check_alignment, named_sets
+from jaxgifi.inputs.frame import Frame, check_alignment, first_set, named_sets
 from jaxgifi.inputs.kinds import is_pandas, is_sets
 from jaxgifi.inputs.labels import in_order, missing_label
 from jaxgifi.inputs.numbers import numbers_of
@@ -25,10 +25,13 @@ from jaxgifi.plot.canvas import (
     legend,
     literal,
     map_axes,
-    needs,
+    narrowed,
+    needs_a_fit,
     style,
 )
 from jaxgifi.plot.labels import Label, place_labels
+from jaxgifi.results.base import Result
+from jaxgifi.results.cca import CCA
 from jaxgifi.runtime.arguments import whole
 
 _MANY = 5000  # rows, past which a cloud becomes a density
@@ -54,7 +57,8 @@ def _stacks(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _dots(ax: Axes, points: np.ndarray, most: int, **look: Any) -> Any:
     """Coinciding points are one dot, whose area grows with their count up to `most`."""
-    least, crowded = 14 if len(points) <= _MANY else 3, len(points) > _MANY
+    least = 14 if len(points) <= _MANY else 3
+    crowded = len(points) > _MANY
     counts = _stacks(points)[1]
     sizes = np.where(counts > 0, least + (counts - 1) * min(least, 400 / most), 0)
     look.setdefault("alpha", 0.6)
@@ -79,9 +83,8 @@ def draw_cloud(
     scored = np.isfinite(points).all(1)
     crowded = len(points) > (_MANY if column is None else _TOO_MANY)
     most = 1 if crowded or not scored.any() else int(_stacks(points[scored])[1].max())
-    facts = [f"area shows coinciding rows, up to {most:,}"] * (most > 1) + [
-        f"{(~scored).sum():,} rows have no scores"
-    ] * (not scored.all())
+    unscored = [] if scored.all() else [f"{(~scored).sum():,} rows have no scores"]
+    facts = [f"area shows coinciding rows, up to {most:,}", *unscored] if most > 1 else unscored
     if column is None:
         if crowded:
             _density(ax, points[scored], faint)
@@ -104,7 +107,7 @@ def draw_cloud(
                 rasterized=len(points) > _MANY,
             )
             ax.figure.colorbar(shades, ax=ax, shrink=0.7, label=literal(column.name or ""))
-        return facts[most > 1 :]
+        return unscored
     codes, labels = column.factors
     seen = in_order(column.seen(None), labels if column.ordered else None)
     groups = [(label, codes == labels.index(label)) for label in seen]
@@ -112,24 +115,29 @@ def draw_cloud(
     if crowded:
         _density(ax, points[scored], True)
     for number, (_, rows) in enumerate(groups):
-        own, look = points[rows & scored], style(number)
+        members = points[rows & scored]
+        look = style(number)
         if not crowded:
-            _dots(ax, own, most, **look)
-        if (level or crowded) and len(own) > 2:
-            ax.add_patch(ellipse(own.mean(0), np.cov(own.T), level or 0.95, look["color"]))
+            _dots(ax, members, most, **look)
+        if (level or crowded) and len(members) > 2:
+            ax.add_patch(ellipse(members.mean(0), np.cov(members.T), level or 0.95, look["color"]))
     handles = [Line2D([], [], linestyle="", **style(number)) for number in range(len(groups))]
     legend(ax, handles, [label for label, _ in groups], column.name)
     ax.autoscale_view()
-    return facts + [f"ellipses hold {level or 0.95:.0%} of each group"] * bool(level or crowded)
+    if level or crowded:
+        facts.append(f"ellipses hold {level or 0.95:.0%} of each group")
+    return facts
 
 
 def _row_names(data: Any, labels: Any, length: int) -> Sequence[Any] | None:
-    first = next(iter(named_sets(data).values())) if is_sets(data) else data
+    first = first_set(data)
     index = first.index if is_pandas(first, "DataFrame", "Series") else None
     if labels is None:
         return list(index) if index is not None and length <= _NAMED and index.dtype.kind not in "iu" else None
-    if isinstance(labels, bool):
-        return (range(length) if index is None else list(index)) if labels else None
+    if labels is False:
+        return None
+    if labels is True:
+        return range(length) if index is None else list(index)
     names = list(Frame(data).raw(labels) if isinstance(labels, str) else labels)
     if len(names) != length:
         raise ValueError(f"labels has {len(names)} values for {length} rows.")
@@ -141,11 +149,9 @@ def draw_rows(
 ) -> None:
     """A cloud with the names of its rows, or the counts of those that coincide if there are few places."""
     facts = draw_cloud(ax, points, None if color is None else colouring(data, color, len(points)), level)
-    names, rows = (
-        _row_names(data, True if top and labels is None else labels, len(points)),
-        np.flatnonzero(np.isfinite(points).all(1)),
-    )
-    found: list[Label] = []
+    names = _row_names(data, True if top and labels is None else labels, len(points))
+    rows = np.flatnonzero(np.isfinite(points).all(1))
+    notes: list[Label] = []
     if names is not None or (labels is None and len(points) <= _MANY):
         first, counts = _stacks(points[rows])
         places = np.flatnonzero(counts)
@@ -153,26 +159,21 @@ def draw_rows(
         if names is None:
             places = places[counts[places] > 1] if len(places) <= 40 else places[:0]
         elif top is not None and whole(top, "top") < len(places):
-            places, facts = places[:top], [*facts, f"the {top} outermost are named"]
+            places = places[:top]
+            facts = [*facts, f"the {top} outermost are named"]
         for i in places:
-            own = (
-                []
-                if names is None
-                else [str(names[row]) for row in (rows[first == i][:2] if counts[i] > 1 else rows[i : i + 1])]
-            )
-            text = (
-                ", ".join(own)
-                if 0 < counts[i] <= len(own)
-                else f"{own[0]} (1 of {counts[i]})"
-                if own
-                else f"\u00d7{counts[i]}"
-            )
-            found.append(Label(points[rows[i]], text, INK))
-    place_labels(ax, found, points[rows], facts)
+            if names is None:
+                text = f"\u00d7{counts[i]}"
+            elif counts[i] == 2:
+                text = ", ".join(str(names[row]) for row in rows[first == i])
+            else:
+                text = str(names[rows[i]]) + (f" (1 of {counts[i]})" if counts[i] > 1 else "")
+            notes.append(Label(points[rows[i]], text, INK))
+    place_labels(ax, notes, points[rows], facts)
 
 
 def objects(
-    fit: Any,
+    fit: Result,
     data: Any,
     dims: Dims = (0, 1),
     *,
@@ -198,16 +199,17 @@ def objects(
     Example:
         >>> ax = jg.plot.objects(jg.mca(survey), survey, color=jg.datasets.anes96()["vote"], ellipses=True)
     """
-    needs(fit, "transform", "objects")
+    needs_a_fit(fit, "objects")
     if not 0 <= (level := 0.95 if ellipses is True else float(ellipses)) < 1 or (level and color is None):
         raise ValueError(f"ellipses must be True or a share such as 0.5, with groups given by color=, not {ellipses}.")
+    points = np.asarray(fit._row_scores(data))
     ax = map_axes(ax, fit, dims)
-    draw_rows(ax, np.asarray(fit.transform(data))[:, dims], data, color, labels, level, top)
+    draw_rows(ax, points[:, dims], data, color, labels, level, top)
     return ax
 
 
 def variates(
-    fit: Any, x: Any, y: Any, dim: int = 0, *, color: Any = None, labels: Any = None, ax: Axes | None = None
+    fit: CCA, x: Any, y: Any, dim: int = 0, *, color: Any = None, labels: Any = None, ax: Axes | None = None
 ) -> Axes:
     """One pair of canonical variates against each other, with the fit's regression line.
 
@@ -222,10 +224,11 @@ def variates(
         >>> x, y = numbers[["age", "educ"]], numbers[["PID", "income"]]
         >>> ax = jg.plot.variates(jg.cca(x, y), x, y)
     """
-    needs(fit, "x_weights", "variates")
+    narrowed(fit, CCA, "variates", "the result of cca")
     check_dim(fit, dim)
     check_alignment([x, y])
-    ax, points = axes(ax), np.stack([np.asarray(side)[:, dim] for side in fit.transform(x, y)], axis=1)
+    ax = axes(ax)
+    points = np.stack([np.asarray(side)[:, dim] for side in fit.transform(x, y)], axis=1)
     r = np.corrcoef(points[np.isfinite(points).all(1)].T)[0, 1]
     ax.axline((0, 0), slope=float(fit.correlations[dim]), color=INK, linewidth=1)
     ax.set(xlabel=f"Variate {dim + 1} of x", ylabel=f"Variate {dim + 1} of y")

@@ -19,31 +19,28 @@ from jaxgifi.plot.canvas import (
     category_names,
     check_dim,
     chosen,
+    corrected_shares,
     legend,
     literal,
-    needs,
+    narrowed,
     needs_a_fit,
     remark,
     style,
 )
-from jaxgifi.results.ca import CA
-from jaxgifi.results.cca import CCA
-from jaxgifi.results.interface import Shown, sets_of, variables_of
-from jaxgifi.results.joint import JointCA
-from jaxgifi.results.kpl import Blocked
-from jaxgifi.results.mca import MCA
-from jaxgifi.results.rgcca import RGCCA
-from jaxgifi.results.rotation import strengths
+from jaxgifi.results.answers.values import Shown
+from jaxgifi.results.base import Result
+from jaxgifi.results.kpl import KPL, Blocked
+from jaxgifi.results.scaling import Scaled
 from jaxgifi.runtime.arguments import whole
 
 
-def scree(fit: Any, *, corrected: str | None = None, ax: Axes | None = None) -> Axes:
+def scree(fit: Result, *, corrected: str | None = None, ax: Axes | None = None) -> Axes:
     """The strength of every dimension, with the kept ones marked: eigenvalues, or a CCA's canonical correlations.
 
     A dashed line shows the eigenvalue that unrelated sets would have, 1 / their number.
 
     Args:
-        fit: Any result of a method.
+        fit: Result result of a method.
         corrected: For an `mca`, "benzecri" or "greenacre" shows those shares in place of the eigenvalues.
         ax: Where to draw. The default is a new figure.
 
@@ -51,22 +48,18 @@ def scree(fit: Any, *, corrected: str | None = None, ax: Axes | None = None) -> 
         >>> ax = jg.plot.scree(jg.mca(survey), corrected="greenacre")
     """
     needs_a_fit(fit, "scree")
-    kept = np.asarray(() if isinstance(fit, Blocked) else strengths(fit))
-    values, name = np.asarray(getattr(fit, "spectrum", kept)), "Criterion" if isinstance(fit, RGCCA) else "Eigenvalue"
+    name, values, kept, unrelated = fit._scree()
+    values = np.asarray(values)
     if corrected:
-        needs(fit, "corrected", "scree")
-        values, name = (
-            np.asarray(fit.corrected("greenacre" if corrected is True else corrected)[1]),
-            "Corrected share of the inertia",
-        )
-        values = values[: max(len(kept), np.count_nonzero(values))]
-    elif isinstance(fit, CCA):
-        values, name = 2 * values[: max(len(kept), (values > 0.5 + 1e-9).sum())] - 1, "Canonical correlation"
-    ax, dimension = axes(ax, (7, 4)), np.arange(len(values)) + 1
+        values = corrected_shares(fit, "greenacre" if corrected is True else corrected, "scree")
+        values = values[: max(kept, np.count_nonzero(values))]
+        name = "Corrected share of the inertia"
+    ax = axes(ax, (7, 4))
+    dimension = np.arange(len(values)) + 1
     ax.plot(dimension, values, "o-", color=GREY, markersize=4)
-    ax.plot(dimension[: len(kept)], values[: len(kept)], "o", color=COLOURS[0])
-    if name == "Eigenvalue" and not isinstance(fit, CA | JointCA):
-        ax.axhline(1 / len(sets_of(fit)), color=COLOURS[1], linestyle="--", linewidth=1, label="Unrelated variables")
+    ax.plot(dimension[:kept], values[:kept], "o", color=COLOURS[0])
+    if unrelated is not None and not corrected:
+        ax.axhline(unrelated, color=COLOURS[1], linestyle="--", linewidth=1, label="Unrelated variables")
         ax.legend(frameon=False)
     if corrected:
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
@@ -76,34 +69,21 @@ def scree(fit: Any, *, corrected: str | None = None, ax: Axes | None = None) -> 
     return ax
 
 
-def _parts(fit: Any, by: str | None) -> Variables:
-    """What each category or variable gives to each dimension, signed by its side."""
+def _parts(fit: Result, by: str | None) -> Variables:
+    """Return what each category or variable gives to each dimension, signed by its side."""
     if by not in (None, "categories", "variables"):
         raise ValueError(f"by must be 'categories' or 'variables', not {by!r}.")
-    if isinstance(fit, CA):
-        sides = [(shown.name, str(label)) for shown in variables_of(fit)[:2] for label in shown.labels]
-        values = np.r_[fit.row_contributions, fit.column_contributions] * np.sign(
-            np.r_[fit.row_coordinates, fit.column_coordinates]
-        )
-        return Variables(values, category_names(sides), [name for name, _ in sides])
-    if by == "categories" or (by is None and isinstance(fit, MCA | JointCA)):
-        needs(fit, "contributions", "contributions")
-        table = fit.to_frame("contributions")
-        return Variables(
-            table.to_numpy() * np.sign(fit.quantifications), category_names(table.index.tolist()), [None] * len(table)
-        )
-    if hasattr(fit, "discrimination"):
-        return Variables(
-            np.asarray(fit.discrimination / fit.discrimination.sum(0)),
-            list(map(str, fit.names)),
-            ["" for _ in fit.names],
-        )
-    needs(fit, "x_loadings" if isinstance(fit, CCA) else "loadings", "contributions")
-    found = loadings_of(fit)
-    return found._replace(values=found.values * np.abs(found.values) / (found.values**2).sum(0))
+    parts = fit._contributions(by)
+    if parts is None:
+        loadings = loadings_of(fit)
+        return loadings._replace(values=loadings.values * np.abs(loadings.values) / (loadings.values**2).sum(0))
+    names = category_names(parts.labels)
+    if parts.sides is not None:
+        return Variables(parts.shares * np.sign(parts.sides), names, [None] * len(names))
+    return Variables(parts.shares, names, [variable if parts.by_variable else "" for variable, _ in parts.labels])
 
 
-def contributions(fit: Any, dim: int = 0, *, top: int = 20, by: str | None = None, ax: Axes | None = None) -> Axes:
+def contributions(fit: Result, dim: int = 0, *, top: int = 20, by: str | None = None, ax: Axes | None = None) -> Axes:
     """Bars of the shares that make a dimension, largest first. A dashed line shows the mean share.
 
     Args:
@@ -121,13 +101,12 @@ def contributions(fit: Any, dim: int = 0, *, top: int = 20, by: str | None = Non
     check_dim(fit, dim)
     shares = np.abs(parts.values[:, dim])
     rows = np.argsort(-shares, kind="stable")[: whole(top, "top")]
-    groups = [
-        ("Negative side" if parts.values[row, dim] < 0 else "Positive side")
-        if parts.groups[row] is None
-        else parts.groups[row]
-        for row in rows
-    ]
-    order = ["Positive side", "Negative side"] if parts.groups[0] is None else list(dict.fromkeys(parts.groups))
+    if parts.groups[0] is None:
+        order = ["Positive side", "Negative side"]
+        groups = [order[1] if parts.values[row, dim] < 0 else order[0] for row in rows]
+    else:
+        order = list(dict.fromkeys(parts.groups))
+        groups = [parts.groups[row] for row in rows]
     ax = axes(ax, (7, 1.2 + 0.24 * len(rows)))
     bars = ax.barh(range(len(rows)), shares[rows], color=[style(order.index(group))["color"] for group in groups])
     ax.set_yticks(range(len(rows)), [literal(parts.names[row], 40) for row in rows], fontsize=9)
@@ -136,12 +115,13 @@ def contributions(fit: Any, dim: int = 0, *, top: int = 20, by: str | None = Non
     ax.set(xlabel=f"Contribution to dimension {dim + 1}", ylim=(len(rows) - 0.4, -0.6))
     shown = [group for group in order if group in groups and group != ""]
     legend(ax, [bars[groups.index(group)] for group in shown], shown)
-    remark(ax, f"the {len(rows)} largest of {len(shares):,}" * (len(rows) < len(shares)))
+    remark(ax, f"the {len(rows)} largest of {len(shares):,}" if len(rows) < len(shares) else "")
     return ax
 
 
 def _draw_transformation(ax: Axes, shown: Shown, values: np.ndarray) -> None:
-    basis, variable = shown.basis, shown.variable
+    basis = shown.basis
+    variable = shown.variable
     line: dict[str, Any] = {"marker": ""}
     if basis.kind == "spline":
         knots = np.asarray(shown.knots, float)
@@ -154,10 +134,11 @@ def _draw_transformation(ax: Axes, shown: Shown, values: np.ndarray) -> None:
         curves = np.array([[-2.0], [2.0]])
         x = float(shown.origin) + curves[:, 0] / values[0, 0]
     else:
-        x, line = np.arange(len(values)), {"linestyle": "-" if variable.level == "ordinal" else ":"}
+        x = np.arange(len(values))
+        line = {"linestyle": "-" if variable.level == "ordinal" else ":"}
         free = np.array([label not in variable.labels or label in (variable.unordered or ()) for label in shown.labels])
-        for copy, own in enumerate(values[free].T):  # these stand outside the order
-            ax.plot(x[free], own, linestyle="", markersize=4, fillstyle="none", **style(copy))
+        for copy, free_values in enumerate(values[free].T):  # these stand outside the order
+            ax.plot(x[free], free_values, linestyle="", markersize=4, fillstyle="none", **style(copy))
         curves = np.where(free[:, None], np.nan, values)
         step = -(-len(x) // 12)
         labels = [literal(label, 22) for label in shown.labels][::step]
@@ -172,7 +153,9 @@ def _draw_transformation(ax: Axes, shown: Shown, values: np.ndarray) -> None:
     ax.set_title(literal(variable.name, 30), fontsize=10)
 
 
-def transformations(fit: Any, *, variables: Sequence[Hashable] | None = None, figure: Figure | None = None) -> Figure:
+def transformations(
+    fit: Scaled, *, variables: Sequence[Hashable] | None = None, figure: Figure | None = None
+) -> Figure:
     """One panel for each variable: its transformed values against the original ones.
 
     Args:
@@ -183,18 +166,14 @@ def transformations(fit: Any, *, variables: Sequence[Hashable] | None = None, fi
     Example:
         >>> figure = jg.plot.transformations(jg.primals(survey))
     """
-    needs(fit, "transformations", "transformations")
+    narrowed(fit, Scaled, "transformations", "a result with transformations")
     names = chosen(variables, fit.names)
-    panels = [(shown, q) for shown, q in zip(variables_of(fit), fit.transformations) if shown.name in names]
+    panels = [(shown, q) for shown, q in zip(fit._variables(), fit.transformations) if shown.name in names]
     columns = min(len(panels), max(3, round(len(panels) ** 0.5)), 6)
     rows = -(-len(panels) // columns)
-    figure = (
-        pyplot.figure(
-            figsize=((size := 3.2 if columns < 4 else 2.4) * columns, 0.9 * size * rows), layout="constrained"
-        )
-        if figure is None
-        else figure
-    )
+    if figure is None:
+        size = 3.2 if columns < 4 else 2.4
+        figure = pyplot.figure(figsize=(size * columns, 0.9 * size * rows), layout="constrained")
     for place, (shown, values) in enumerate(panels):
         _draw_transformation(axes(figure.add_subplot(rows, columns, place + 1)), shown, np.asarray(values))
     if (copies := max(values.shape[1] for _, values in panels)) > 1:
@@ -210,7 +189,7 @@ def transformations(fit: Any, *, variables: Sequence[Hashable] | None = None, fi
     return figure
 
 
-def kpl_blocks(fit: Any, *, ax: Axes | None = None) -> Axes:
+def kpl_blocks(fit: Blocked, *, ax: Axes | None = None) -> Axes:
     """A heat map of Gamma in block order. Colour outside the blocks is what the diagonalization misses.
 
     Args:
@@ -220,23 +199,27 @@ def kpl_blocks(fit: Any, *, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = jg.plot.kpl_blocks(jg.kpl(survey))
     """
-    needs(fit, "blocks", "kpl_blocks")
-    ax, order = axes(ax), fit.permutation
+    narrowed(fit, Blocked, "kpl_blocks", "a result with blocks")
+    ax = axes(ax)
+    order = fit.permutation
     image = ax.imshow(np.asarray(fit.matrix)[order][:, order], cmap="RdBu_r", vmin=-1, vmax=1)
     orders = np.array([len(block) for block in fit.blocks])
     starts = np.cumsum(orders) - orders - 0.5
     for start, size in zip(starts, orders):
         ax.add_patch(pyplot.Rectangle((start, start), size, size, fill=False, linewidth=0.8))
-    centres, shown = starts + orders / 2, [0]
+    centres = starts + orders / 2
+    shown = [0]
     for s, centre in enumerate(centres):
-        shown += [s] * bool(centre - centres[shown[-1]] > len(order) / 20)
-    ticks, names = centres[shown], list(map(str, shown))
+        if centre - centres[shown[-1]] > len(order) / 20:
+            shown.append(s)
+    ticks = centres[shown]
+    names = list(map(str, shown))
     ax.set(xticks=ticks, yticks=ticks, xticklabels=names, yticklabels=names, xlabel="Block", ylabel="Block")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Correlation")
     return ax
 
 
-def kpl_eigenvalues(fit: Any, *, ax: Axes | None = None) -> Axes:
+def kpl_eigenvalues(fit: KPL, *, ax: Axes | None = None) -> Axes:
     """Exact eigenvalues against their matched approximations, coloured by block.
 
     Args:
@@ -246,9 +229,10 @@ def kpl_eigenvalues(fit: Any, *, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = jg.plot.kpl_eigenvalues(jg.kpl(survey))
     """
-    needs(fit, "agreement", "kpl_eigenvalues")
-    ax, blocks = axes(ax, (6.5, 5.5)), fit.to_frame().groupby("block")
-    handles = [ax.scatter(own.exact, own.approximate, s=25, **style(block)) for block, own in blocks]
+    narrowed(fit, KPL, "kpl_eigenvalues", "the result of kpl")
+    ax = axes(ax, (6.5, 5.5))
+    blocks = fit.to_frame().groupby("block")
+    handles = [ax.scatter(rows.exact, rows.approximate, s=25, **style(block)) for block, rows in blocks]
     ax.axline((float(fit.exact_spectrum[0]),) * 2, slope=1, color=GREY, linewidth=0.8, zorder=0)
     ax.set(xlabel="Exact eigenvalue", ylabel="Eigenvalue of its block", aspect="equal")
     legend(ax, handles, list(blocks.groups), "Block")

@@ -32,8 +32,12 @@ class _Placer(Artist):
     def __init__(self, ax: Axes, labels: Sequence[Label], markers: np.ndarray, facts: Sequence[str]) -> None:
         super().__init__()
         self.set(zorder=-1, in_layout=False)
-        self._ax, self._labels, self._markers, self._facts = ax, labels, markers, facts
-        self._remark, self._laid_out = remark(ax, " "), np.zeros(0)
+        self._ax = ax
+        self._labels = labels
+        self._markers = markers
+        self._facts = facts
+        self._remark = remark(ax, " ")
+        self._laid_out = np.zeros(0)
         self._leaders = LineCollection([], linewidths=0.4, zorder=1.5)
         ax.add_collection(self._leaders, autolim=False)
         text: dict[str, Any] = {
@@ -46,23 +50,31 @@ class _Placer(Artist):
         text["bbox"] = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.2}
         self._notes = [
             ax.annotate(
-                "", tuple(own.point), (0, 0), color=own.colour, fontstyle="italic" if own.italic else "normal", **text
+                "",
+                tuple(label.point),
+                (0, 0),
+                color=label.colour,
+                fontstyle="italic" if label.italic else "normal",
+                **text,
             )
-            for own in labels[:MOST_LABELS]
+            for label in labels[:MOST_LABELS]
         ]
 
     def draw(self, renderer: Any) -> None:
-        ax, point = self._ax, renderer.points_to_pixels(1)
+        ax = self._ax
+        point = renderer.points_to_pixels(1)
         if np.array_equal(state := np.r_[ax.bbox.extents, ax.viewLim.extents, point], self._laid_out):
             return
-        self._laid_out, frame, markers = state, ax.bbox.extents, ax.transData.transform(self._markers)
-        taken, leaders, colours = np.c_[markers - 2.5 * point, markers + 2.5 * point], [], []
-        for own, note in zip(self._labels, self._notes):
-            note.set(text=literal(own.text), position=(0, 0), visible=True)
-            at, half = (
-                ax.transData.transform(own.point),
-                np.asarray(note.get_window_extent(renderer).size) / 2 + 0.7 * point,
-            )
+        self._laid_out = state
+        frame = ax.bbox.extents
+        markers = ax.transData.transform(self._markers)
+        taken = np.c_[markers - 2.5 * point, markers + 2.5 * point]
+        leaders = []
+        colours = []
+        for label, note in zip(self._labels, self._notes):
+            note.set(text=literal(label.text), position=(0, 0), visible=True)
+            at = ax.transData.transform(label.point)
+            half = np.asarray(note.get_window_extent(renderer).size) / 2 + 0.7 * point
             offsets = _DIRECTIONS * _DISTANCES * point + half * np.clip(2 * _DIRECTIONS, -1, 1)
             boxes = np.c_[at + offsets - half, at + offsets + half]
             overlap = (
@@ -72,18 +84,19 @@ class _Placer(Artist):
             if not len(free) or not ax.bbox.contains(*at):
                 note.set(text="", visible=False)
                 continue
-            if own.outward:
-                free = free[np.lexsort((-_DIRECTIONS[free] @ own.point, _DISTANCES[free, 0]))]
+            if label.outward:
+                free = free[np.lexsort((-_DIRECTIONS[free] @ label.point, _DISTANCES[free, 0]))]
             note.set_position(tuple(offsets[free[0]] / point))
             taken = np.r_[taken, boxes[free[:1]]]
             if _DISTANCES[free[0], 0] > _STEPS[0]:
                 leaders.append(ax.transData.inverted().transform([at, np.clip(at, *boxes[free[0]].reshape(2, 2))]))
-                colours.append(own.colour)
+                colours.append(label.colour)
         self._leaders.set(segments=leaders, color=colours, alpha=0.6)
         left_out = len(self._labels) - sum(note.get_visible() for note in self._notes)
-        self._remark.set_text(
-            "; ".join([*self._facts, *[f"{left_out:,} of {len(self._labels):,} labels left out"] * bool(left_out)])
-        )
+        facts = list(self._facts)
+        if left_out:
+            facts.append(f"{left_out:,} of {len(self._labels):,} labels left out")
+        self._remark.set_text("; ".join(facts))
 
 
 def place_labels(ax: Axes, labels: Sequence[Label], markers: np.ndarray, facts: Sequence[str] = ()) -> None:

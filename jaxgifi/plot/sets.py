@@ -10,16 +10,17 @@ from matplotlib.axes import Axes
 from jaxgifi.crossproducts.scoring import scores
 from jaxgifi.encoding.new_rows import score
 from jaxgifi.plot.arrows import loadings_of, set_names
-from jaxgifi.plot.canvas import INK, axes, legend, literal, needs, remark, strongest, style
+from jaxgifi.plot.canvas import INK, axes, legend, literal, narrowed, remark, strongest, style
+from jaxgifi.results.base import Result
 from jaxgifi.results.cca import CCA
-from jaxgifi.results.interface import encoder_of, sets_of
 from jaxgifi.results.mcca import SetFit
 from jaxgifi.results.rgcca import RGCCA
+from jaxgifi.results.validation import CrossValidation
 from jaxgifi.solvers.mcca import as_correlations
 
 
 def cross_correlations(
-    fit: Any, data: Any, sets: Sequence[int] = (0, 1), *, top: int = 40, ax: Axes | None = None
+    fit: Result, data: Any, sets: Sequence[int] = (0, 1), *, top: int = 40, ax: Axes | None = None
 ) -> Axes:
     """A heat map of the correlations between the columns of two sets, in the order of their first loadings.
 
@@ -37,17 +38,22 @@ def cross_correlations(
     """
     if not isinstance(fit, CCA | SetFit | RGCCA):
         raise TypeError(f"plot.cross_correlations needs a fit of several sets, not a {type(fit).__name__}.")
-    encoder, every, variables, titles = encoder_of(fit), sets_of(fit), loadings_of(fit), set_names(fit)
+    encoder = fit._encoder
+    every = fit._sets
+    variables = loadings_of(fit)
+    titles = set_names(fit)
     if len(sets) != 2 or not all(0 <= s < len(every) for s in sets):
         raise ValueError(f"sets must be two of the fit's {len(every)} sets, counted from 0, not {sets}.")
     layout = encoder.layout
-    columns = layout.shown([j for own in every for j in own] if isinstance(fit, CCA) else None)
-    sides, facts = [], []
+    columns = layout.shown([j for members in every for j in members] if len(fit._loadings().names) > 1 else None)
+    sides = []
+    facts = []
     for s in sets:
         rows = np.flatnonzero(np.isin(layout.owner[columns], every[s]))
         kept = rows[strongest((variables.values[rows, :2] ** 2).sum(1), top)]
         sides.append(kept[np.argsort(-variables.values[kept, 0])])
-        facts += [f"{len(kept)} of the {len(rows):,} columns of {literal(titles[s])}"] * (len(kept) < len(rows))
+        if len(kept) < len(rows):
+            facts.append(f"{len(kept)} of the {len(rows):,} columns of {literal(titles[s])}")
     across, down = sorted(range(2), key=lambda side: -len(sides[side]))
     picked = (np.arange(layout.size)[:, None] == columns[np.r_[sides[down], sides[across]]]).astype(float)
     values = np.asarray(score(scores, encoder, layout.active, picked, data, "missing"))
@@ -58,14 +64,14 @@ def cross_correlations(
     image = ax.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
     for axis, side in ((ax.xaxis, across), (ax.yaxis, down)):
         names = [literal(variables.names[row], 24) for row in sides[side]]
-        axis.set_ticks(range(len(names)), names, fontsize=8, rotation=90 * (axis is ax.xaxis))
+        axis.set_ticks(range(len(names)), names, fontsize=8, rotation=90 if axis is ax.xaxis else 0)
         axis.set_label_text(literal(titles[sets[side]]))
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Correlation")
     remark(ax, "; ".join(facts))
     return ax
 
 
-def cross_validation(found: Any, *, ax: Axes | None = None) -> Axes:
+def cross_validation(found: CrossValidation, *, ax: Axes | None = None) -> Axes:
     """The mean held-out score of each setting, with its standard error over the folds. The best is ringed.
 
     The keyword with the most values runs along the axis, and each setting of the others has a line.
@@ -77,11 +83,14 @@ def cross_validation(found: Any, *, ax: Axes | None = None) -> Axes:
     Example:
         >>> ax = jg.plot.cross_validation(jg.cross_validate(jg.mcca, survey, key=0, grid={"ridge": [0, 0.1, 0.5]}))
     """
-    needs(found, "settings", "cross_validation")
-    settings, scores = found.settings, found.scores
-    mean, error = scores.mean(1), scores.std(1, ddof=1) / scores.shape[1] ** 0.5
-    along = max(settings[0], key=lambda name: len({repr(own[name]) for own in settings}), default="")
-    ax, values = axes(ax, (7, 4)), [own.get(along, "") for own in settings]
+    narrowed(found, CrossValidation, "cross_validation", "the settings of a cross-validation")
+    settings = found.settings
+    scores = found.scores
+    mean = scores.mean(1)
+    error = scores.std(1, ddof=1) / scores.shape[1] ** 0.5
+    along = max(settings[0], key=lambda name: len({repr(setting[name]) for setting in settings}), default="")
+    ax = axes(ax, (7, 4))
+    values = [setting.get(along, "") for setting in settings]
     if all(type(value) in (int, float) for value in values):
         x = np.array(values, float)
         ax.set_xscale("log" if x.min() > 0 and x.max() >= 50 * x.min() else "linear")
@@ -94,7 +103,9 @@ def cross_validation(found: Any, *, ax: Axes | None = None) -> Axes:
             {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if sum(map(len, names)) > 60 else {}
         )
         ax.set_xticks(range(len(names)), [literal(name, 28) for name in names], **slant)
-    lines = np.array([", ".join(f"{name}={value}" for name, value in own.items() if name != along) for own in settings])
+    lines = np.array(
+        [", ".join(f"{name}={value}" for name, value in setting.items() if name != along) for setting in settings]
+    )
     handles = {}
     for number, name in enumerate(dict.fromkeys(lines.tolist())):
         rows = np.flatnonzero(lines == name)[np.argsort(x[lines == name])]

@@ -1,35 +1,33 @@
-"""What all results share: labels, summaries and object scores."""
+"""What every result is, and what others may ask of it."""
 
+import abc
 import dataclasses
-from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, ClassVar, Literal, NoReturn, Self, TypeVar
 
 import jax
 import numpy as np
 
-from jaxgifi.crossproducts.rows import observed_share
-from jaxgifi.crossproducts.scoring import scores
-from jaxgifi.encoding.new_rows import Encoder, as_rows, new_rows, score
-from jaxgifi.encoding.sampling import design_columns
+from jaxgifi.encoding.new_rows import Encoder, as_rows
 from jaxgifi.encoding.variables import columns_of
-from jaxgifi.encoding.weights import read_weights
-from jaxgifi.inputs.frame import Frame
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, owners, places, take
+from jaxgifi.results.answers.alignment import Replicates, Turns, turn_axes
+from jaxgifi.results.answers.held_out import HeldOut
+from jaxgifi.results.answers.values import Contributions, Loadings, Points, Range, Scree, Shown, Strength
 from jaxgifi.results.reporting import significance
+from jaxgifi.results.reporting.arrays import Axis, labelled_array, numbered
 from jaxgifi.results.reporting.display import (
     Printed,
     Summary,
-    as_frame,
     by_dimension,
     category_labels,
     dimensions,
-    like,
 )
 from jaxgifi.results.reporting.variables import variables_frame
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import listed, warn
-from jaxgifi.runtime.placement import pytree, static_field, together, traced
+from jaxgifi.runtime.placement import pytree, static_field, traced
 
 
 def safe_ratio(top: Array, bottom: Array) -> Array:
@@ -41,22 +39,55 @@ def times_signs(array: Array, signs: np.ndarray) -> Array:
     return array * np.broadcast_to(signs.astype(array.dtype), array.shape)
 
 
+def flipped_covariances(covariances: Array | None, signs: np.ndarray) -> Array | None:
+    """Return the covariances (..., p, p) of scores whose dimensions are multiplied by `signs` (p,)."""
+    return None if covariances is None else times_signs(covariances, np.outer(signs, signs))
+
+
+R = TypeVar("R", bound="Result")
+
+
+def made_by(method: Any, fit: R) -> R:
+    """Return `fit`, which now keeps the method that made it."""
+    object.__setattr__(fit, "_method", method)
+    return fit
+
+
 @pytree
 class Result(Printed):
-    """A result with labels. `sets` holds the positions of each set's variables."""
+    """What every method returns: a frozen pytree of arrays, with labels, a summary and `to_frame`.
+
+    Use it in annotations and with `isinstance`. The classes of the single methods are in `jaxgifi.results`.
+
+    Example:
+        >>> isinstance(jg.mca(survey), jg.Result)
+        True
+    """
 
     _encoder: Encoder
-    _sets: Blocks = static_field()
+    _sets: Blocks = static_field()  # the positions of each set's variables
 
+    # Inference, storage, the estimators and the general plots know a result only by what this class declares. A
+    # question that a subclass does not answer is refused by name, and never gets another method's formula.
     _title: ClassVar[str]
     _tables: ClassVar[dict[str, str]] = {}
     """The arrays with a column for each dimension, and what their rows stand for."""
+    _axes: ClassVar[dict[str, tuple[str, ...]]] = {"history": ("iterations",)}
+    """What the axes of other arrays stand for. A vector that is not listed has an entry for each dimension."""
     _signless: ClassVar[tuple[str, ...]] = ()
-    """Those of them that do not change sign with a dimension."""
-    _strength: ClassVar[str] = "eigenvalues"
-    _headline: ClassVar[tuple[str, ...]] = ()
+    """Those of `_tables` that do not change sign with a dimension."""
     _signed: ClassVar[tuple[str, ...]] = ()
     """The private arrays that change sign with a dimension."""
+    _resampled: ClassVar[tuple[str, ...]] = ()
+    """The arrays that inference is reported for, beside those of `_tables` that are fields."""
+    _drawn_from: ClassVar[Literal["rows", "counts"]] = "rows"
+    """Whether a resample draws rows, or the cases in a table of counts."""
+    _stored_as: ClassVar[dict[str, str]] = {"_sets": "sets"}
+    _method: ClassVar[Any] = None
+    """The method that made it. It is no part of the pytree, so a copy that JAX, pickle or `load` makes has none."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_method"}
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -68,29 +99,171 @@ class Result(Printed):
         """The number of rows, or the sum of their weights."""
         return self._encoder.total if self._encoder.layout.counted else None
 
+    # What every result must answer.
+
+    @abc.abstractmethod
+    def _strength(self) -> Strength:
+        """Return how strong each dimension is, and what that measure is called."""
+
+    @abc.abstractmethod
+    def _overview(self) -> dict[str, Array]:
+        """Return the arrays with one entry for each dimension."""
+
+    # What a result may answer.
+
+    def _refuse(self, what: str, advice: str = "") -> NoReturn:
+        raise TypeError(f"A {type(self).__name__} has no {what}. {advice}".strip())
+
+    def _score_coefficients(self) -> Array | None:
+        """Return the coefficients (K, p) of the scores, or None if it has no axes that a replicate could swap."""
+        self._refuse("scores by which to align a replicate")
+
+    def _set_coefficients(self) -> Array:
+        """Return what turns the centred columns into each set's variates (sets, K, p)."""
+        self._refuse("variates of its sets")
+
+    def _held_out(self) -> HeldOut:
+        """Return how it is scored on rows that it has not seen."""
+        self._refuse("held-out score")
+
+    def _test_statistic(self) -> Array:
+        """Return what a permutation test compares (ndim,). It grows with the association between the sets."""
+        self._refuse("statistic for a permutation test")
+
+    def _scree(self) -> Scree:
+        self._refuse("strengths for a scree plot")
+
+    def _loadings(self) -> Loadings:
+        self._refuse("loadings")
+
+    def _points(self) -> Points:
+        """Return where its categories lie."""
+        self._refuse("quantifications of categories")
+
+    def _contributions(self, by: str | None) -> Contributions | None:
+        """Return the parts, by "categories" or "variables", or None if the squared loadings are those."""
+        self._refuse("contributions")
+
+    def _row_scores(self, data: Any) -> Array:
+        """Return where rows lie (n, ndim) on its map."""
+        self._refuse("object scores")
+
+    def _row_masses(self, data: Any) -> Array | None:
+        """Return how many cases (n,) each row stands for in one set of object scores, or None for one each."""
+        self._refuse("single set of object scores")
+
+    def _category_means(self, data: Any) -> Array:
+        """Return the mean (n, ndim) of each row's categories on the map."""
+        self._refuse("quantifications of categories")
+
+    # What holds unless a result says otherwise.
+
+    def _unrotated(self) -> "Result":
+        return self
+
+    def _ranges(self) -> dict[str, Range]:
+        """Return the values that each of `_statistics` can take. One that is not listed can take any."""
+        return {}
+
+    def _neighbours(self) -> Array | None:
+        """Return the eigenvalues of its dimensions and of the next, or None if its dimensions are no eigenvectors."""
+        return None
+
+    def _axis_note(self, dim: int) -> str:
+        """Return what the title of an axis says of a dimension."""
+        return ""
+
+    def _set_names(self) -> list[str]:
+        """Return a name for each set that has none of its own."""
+        return [f"Set {s + 1}" for s in range(len(self._sets))]
+
+    def _headline(self) -> tuple[str, ...]:
+        """Return the tables that the summary shows."""
+        return ("eigenvalues",)
+
+    def _check_procrustes(self) -> None:
+        """Raise if its replicates may not be rotated toward it."""
+
+    def _align_variables(self, replicates: Replicates) -> None:
+        """Undo, in place, what is arbitrary in the replicates apart from their axes."""
+
+    def _align_axes(self, replicates: Replicates, turns: Turns) -> None:
+        """Put, in place, the axes of the replicates where its own are. Eigenvalues keep their rank."""
+        turn_axes(replicates, self._tables, self._signless, turns)
+
+    # What follows from its declarations.
+
+    def _statistics(self) -> dict[str, Array]:
+        """Return the arrays that inference is reported for."""
+        fields = {field.name for field in dataclasses.fields(self)}
+        names = [*self._resampled, *(name for name in self._tables if name in fields)]
+        arrays = {name: self._array(name) for name in names}
+        return {name: values for name, values in arrays.items() if np.size(values)}
+
+    def _converged(self) -> Array | bool:
+        """Return whether its search converged, and True if it made none."""
+        converged: Array | bool = getattr(self, "converged", True)
+        return converged
+
+    def _columns_of(self, name: str) -> np.ndarray | None:
+        """Return the table's column for each row of an array, if its rows are categories."""
+        layout = self._encoder.layout
+        variables = {"quantifications": layout.active, "transformations": layout.active}
+        variables["supplementary"] = layout.supplementary
+        return layout.shown(variables[name]) if name in variables else None
+
+    def _variables(self) -> list[Shown]:
+        """Return the active variables, and then the supplementary ones."""
+        encoder = self._encoder
+        layout = encoder.layout
+        every = layout.active + layout.supplementary
+        owner = layout.owner[layout.shown(every)]
+        return [
+            Shown(
+                name=encoder.coding[j].name,
+                labels=[label for _, label in category_labels(encoder, [j])],
+                rows=np.flatnonzero(owner == j),
+                basis=layout.bases[j],
+                variable=encoder.coding[j],
+                knots=encoder.knots[j],
+                origin=encoder.origin[layout.blocks[j][0] if layout.blocks[j] else 0],
+            )
+            for j in every
+        ]
+
     def _cases(self) -> Array:
-        """The number of rows for a test from normal theory."""
+        """Return the number of rows for a test from normal theory."""
         encoder = self._encoder
         if encoder.layout.doubtful:
             warn(significance.DOUBTFUL)
         if encoder.layout.weighting == "clusters":
             warn(significance.CLUSTERED)
-        return encoder.total if encoder.effective is None else encoder.effective
+        return encoder.cases
 
-    def _index(self, rows: str) -> tuple[list[Any], list[str]]:
+    def _index(self, rows: str) -> Axis:
+        """Return the labels along an axis, by what it stands for."""
         layout = self._encoder.layout
+        coding = self._encoder.coding
         if rows == "sets":
-            named = all(len(members) == 1 for members in self._sets)
-            return [self._encoder.coding[own[0]].name if named else s for s, own in enumerate(self._sets)], ["set"]
+            if all(len(members) == 1 for members in self._sets):
+                return [coding[members[0]].name for members in self._sets], ["set"]
+            return numbered(len(self._sets), "set")
         if rows.endswith("variables"):
             chosen = layout.active if rows == "variables" else layout.supplementary
-            return [self._encoder.coding[j].name for j in chosen], ["variable"]
+            return [coding[j].name for j in chosen], ["variable"]
         variables = {"categories": layout.active, "supplementary": layout.supplementary} | dict(zip("xy", self._sets))
         levels = ["set", "column"] if layout.matrices else ["variable", "category"]
         return category_labels(self._encoder, variables[rows]), levels
 
+    def _axis(self, meaning: str, length: int) -> Axis:
+        if meaning == "dimensions":
+            return dimensions(length), ["dimension"]
+        if meaning in ("iterations", "directions"):
+            return numbered(length, meaning.removesuffix("s"))
+        return self._index(meaning)
+
     def _array(self, name: str) -> Array:
-        """One of `_tables` as a single array. Those that come by set are joined in the order of the columns."""
+        """Return an array by its name. One that comes by set is joined in the order of the columns."""
         values = getattr(self, name)
         if not isinstance(values, tuple):
             return values
@@ -98,51 +271,81 @@ class Result(Printed):
         return xp.concatenate(values, axis=-2)[..., order, :]
 
     def _by_set(self, coefficients: Array) -> Array:
-        """`coefficients` (K, p) as (sets, K, p), with zeros outside each set."""
+        """Return `coefficients` (K, p) as (sets, K, p), with zeros outside each set."""
         layout = self._encoder.layout
         member = owners(layout.set_blocks(self._sets), layout.size)[None, :] == np.arange(len(self._sets))[:, None]
         return xp.where(member[:, :, None], coefficients[None], 0)
 
-    def _set_coefficients(self) -> Array:
-        """What turns the centred columns into each set's variates (sets, K, p)."""
+    def _on_all_columns(self, array: Array) -> Array:
+        """Return an array with a row for each active category as one (K, p) for the table, with 0 in the others."""
         layout = self._encoder.layout
-        return self._by_set(take(self._array("weights"), places(layout.shown(), layout.size)))
+        return take(array, places(layout.shown(), layout.size))
 
-    def _overview(self) -> dict[str, Array]:
-        """The arrays with one entry for each dimension."""
-        raise NotImplementedError
+    def _special_frames(self) -> dict[str, Callable[[], Any]]:
+        """Return the makers of the tables that are more than an array with labels."""
+        return {
+            "eigenvalues": lambda: by_dimension(self._overview()),
+            "variables": lambda: variables_frame(self._encoder, self._sets),
+        }
+
+    def _frame_names(self) -> list[str]:
+        """Return every name that `to_frame` takes."""
+        kind = type(self)
+        names = [field.name for field in dataclasses.fields(self)]
+        names += [name for name in dir(kind) if isinstance(getattr(kind, name), property)]
+        arrays = [name for name in names if not name.startswith("_") and name not in ("names", "fit", "widths")]
+        return list(dict.fromkeys([*self._special_frames(), *self._tables, *arrays]))
 
     def to_frame(self, name: str = "eigenvalues") -> Any:
-        """An array of the result, by its name, as a labelled pandas DataFrame.
+        """Any array of the result, by its name, as a labelled pandas DataFrame.
 
-        "variables" shows how each column was read.
+        Args:
+            name: Of an attribute. "eigenvalues" gives all the figures of each dimension, and "variables" shows how
+                each column was read. A name that is unknown raises an error that lists them all.
         """
-        if name == "eigenvalues":
-            return by_dimension(self._overview())
-        if name == "variables":
-            return variables_frame(self._encoder, self._sets)
-        if name not in self._tables:
-            choices = listed(["eigenvalues", "variables", *self._tables], 20)
+        special = self._special_frames()
+        if name in special:
+            return special[name]()
+        names = self._frame_names()
+        if name not in names or getattr(self, name, None) is None:
+            choices = listed((other for other in names if other != name), len(names))
             raise ValueError(f"There is no table {name!r}. Choose from {choices}.")
-        values, (index, levels) = self._array(name), self._index(self._tables[name])
-        return as_frame(values, index, dimensions(values.shape[-1]), levels)
+        values = self._array(name)
+        if name in self._tables:
+            meanings: tuple[str, ...] = (self._tables[name], "dimensions")
+        else:
+            meanings = self._axes.get(name, ("dimensions",) * (np.ndim(values) - np.ndim(self._encoder.total)))
+        axes = [self._axis(meaning, length) for meaning, length in zip(meanings, np.shape(values))]
+        return labelled_array(name, values, axes)
 
     def _notes(self) -> list[str]:
-        """Short facts for the title of the summary."""
-        fit: Any = self
-        if not hasattr(fit, "converged"):
+        """Return short facts for the title of the summary."""
+        iterations = getattr(self, "iterations", None)
+        if iterations is None:
             return []
-        return [f"{'converged' if fit.converged else 'not converged'} after {int(fit.iterations)} iterations"]
+        return [f"{'converged' if self._converged() else 'not converged'} after {int(iterations)} iterations"]
 
     def _facts(self) -> list[str]:
         encoder = self._encoder
-        size = f"{len(self.names)} {'sets' if encoder.layout.matrices else 'variables'}"
-        rows = (
-            f"{float(encoder.total):,.10g} rows"
-            if encoder.effective is None
-            else f"{float(encoder.effective):,.1f} effective rows"
-        )
-        return [size] + [rows] * encoder.layout.counted + self._notes()
+        facts = [f"{len(self.names)} {'sets' if encoder.layout.matrices else 'variables'}"]
+        if encoder.effective is not None:
+            facts.append(f"{float(encoder.effective):,.1f} effective rows")
+        elif encoder.layout.counted:
+            facts.append(f"{float(encoder.total):,.10g} rows")
+        return facts + self._notes()
+
+    def _footnote(self) -> str:
+        """Return what the summary says below its tables."""
+        return ""
+
+    def summary(self) -> Summary:
+        """The main figures, which print as text in a terminal and as HTML in a notebook."""
+        if traced(self):
+            return Summary(f"{self._title}: traced", {})
+        if shape := np.shape(self._encoder.total):
+            return Summary(f"{self._title}: a batch of shape {shape}", {})
+        tables = {name.replace("_", " ").capitalize(): self.to_frame(name) for name in self._headline()}
+        return Summary(f"{self._title}: {', '.join(self._facts())}", tables, self._footnote())
 
     def _rows(self, data: Any) -> Any:
         """`data`, with one row as a table of one row."""
@@ -159,7 +362,7 @@ class Result(Printed):
 
     def _ndim(self) -> int:
         if not self._tables:
-            raise TypeError(f"A {type(self).__name__} has no axes of its own.")
+            self._refuse("axes of its own")
         return int(self._array(next(iter(self._tables))).shape[-1])
 
     def _dimension(self, dim: Any) -> int:
@@ -191,103 +394,9 @@ class Result(Printed):
         if not dims:
             raise TypeError("flip needs the dimensions to turn, counted from 0, as in fit.flip(0).")
         turned = np.isin(np.arange(self._ndim()), [self._dimension(dim) for dim in dims])
-        return dataclasses.replace(self, **self._flipped(np.where(turned, -1, 1)))
+        flipped = dataclasses.replace(self, **self._flipped(np.where(turned, -1, 1)))
+        return self._followed_by(lambda fit: fit.flip(*dims), flipped)
 
-    def summary(self) -> Summary:
-        """The main figures, which print as text in a terminal and as HTML in a notebook."""
-        total = self._encoder.total
-        if traced(self) or np.ndim(total):
-            return Summary(f"{self._title}: {'traced' if traced(self) else f'a batch of shape {np.shape(total)}'}", {})
-        tables = {
-            name.replace("_", " ").capitalize(): self.to_frame(name) for name in (self._strength, *self._headline)
-        }
-        return Summary(f"{self._title}: {', '.join(self._facts())}", tables)
-
-
-@pytree
-class Fit(Result):
-    """Dimensions with object scores.
-
-    Attributes:
-        eigenvalues: (ndim,), descending.
-        loss: The meet loss, which is ndim - sum(eigenvalues) unless the method says otherwise.
-    """
-
-    _coefficients: Array
-    eigenvalues: Array
-    loss: Array
-
-    _signed: ClassVar[tuple[str, ...]] = ("_coefficients",)
-
-    def _overview(self) -> dict[str, Array]:
-        return {"eigenvalue": self.eigenvalues}
-
-    def _notes(self) -> list[str]:
-        return [f"loss {float(self.loss):.6f}", *super()._notes()]
-
-    def transform(self, data: Any, scaling: str = "standard", *, unseen: str = "error", partial: Any = None) -> Any:
-        """Object scores (n, ndim) for any rows, by the coding learned in the fit.
-
-        A DataFrame gives a DataFrame. A row that the fit would have left out gets NaN.
-
-        Args:
-            data: Rows with the fit's columns, in any order, or a list of its sets.
-            scaling: "standard" has mean 0 and variance 1 on the training rows, "principal" has the
-                eigenvalue for its variance.
-            unseen: "missing" scores a category that the fit has not seen as a missing cell.
-            partial: The rows' covariates, if the fit removed any that `data` does not have by name.
-
-        Example:
-            >>> jg.mca(survey).transform(survey).std(ddof=0).round(6).tolist()
-            [1.0, 1.0]
-        """
-        if scaling not in ("standard", "principal"):
-            raise ValueError(f"scaling must be 'standard' or 'principal', not {scaling!r}.")
-        coefficients = self._coefficients
-        if scaling == "principal":
-            coefficients = coefficients * xp.sqrt(xp.where(self.eigenvalues <= 0, 1, self.eigenvalues))[..., None, :]
-        data = self._rows(data)
-        values = score(scores, self._encoder, self._encoder.layout.active, coefficients, data, unseen, partial)
-        return like(data, values, dimensions(values.shape[1]))
-
-    def _standard_scores(self, data: Any, unseen: str) -> Array:
-        return score(scores, self._encoder, self._encoder.layout.active, self._coefficients, self._rows(data), unseen)
-
-    def object_contributions(self, data: Any, *, sample_weight: Any = None, unseen: str = "error") -> Any:
-        """The share (n, ndim) of each dimension that each row makes. Over the training rows they add up to 1.
-
-        Args:
-            data, unseen: As in `transform`.
-            sample_weight: The rows' weights, if the fit had any.
-        """
-        values, data, encoder = self._standard_scores(data, unseen), self._rows(data), self._encoder
-        weights = read_weights(
-            sample_weight, len(values), Frame(data) if design_columns(sample_weight) else None
-        ).values
-        values, total, weights = together((values, encoder.total, np.ones(len(values)) if weights is None else weights))
-        if encoder.layout.passive:  # a row weighs as much as it has cells
-            active = encoder.part(encoder.layout.active)
-            weights = weights * observed_share(active.layout, new_rows(data, active, unseen), values.dtype)
-            total = weights.sum()
-        return like(data, values**2 * (weights / total)[:, None], dimensions(values.shape[1]))
-
-
-@pytree
-class Spectral(Fit):
-    """Dimensions that are the first of a whole spectrum.
-
-    Attributes:
-        spectrum: All the non-trivial eigenvalues.
-        inertia: Their sum, from the trace.
-    """
-
-    spectrum: Array
-    inertia: Array
-
-    @property
-    def shares(self) -> Array:
-        """The share (ndim,) of the inertia that each dimension holds."""
-        return safe_ratio(self.eigenvalues, self.inertia[..., None])
-
-    def _overview(self) -> dict[str, Array]:
-        return super()._overview() | {"share": self.shares}
+    def _followed_by(self, step: Callable[[Any], R], outcome: R) -> R:
+        """Return the `outcome` of a step on this fit, which keeps this fit's method with that step added."""
+        return made_by(None if self._method is None else self._method.then(step), outcome)

@@ -1,5 +1,7 @@
 """The result of simple correspondence analysis."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -7,10 +9,13 @@ import numpy as np
 from jaxgifi.encoding.new_rows import as_rows
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import inverse, inverse_sqrt, precise
+from jaxgifi.results.answers.held_out import HeldOut, minus_the_loss
+from jaxgifi.results.answers.values import SHARE, Contributions, Points, Range, Scree, Strength
 from jaxgifi.results.base import Result, safe_ratio
+from jaxgifi.results.reporting.arrays import labelled_array
 from jaxgifi.results.reporting.display import as_frame, category_labels, dimensions, like
 from jaxgifi.runtime.failure import require_concrete
-from jaxgifi.runtime.placement import pytree, together
+from jaxgifi.runtime.placement import is_array, pytree, together
 from jaxgifi.table.counts import new_counts
 
 _ARRAYS = ("coordinates", "standard_coordinates", "contributions", "cos2")
@@ -53,7 +58,9 @@ class CA(Result):
         for name in ("coordinates", "cos2")
     }
     _signless: ClassVar = tuple(name for name in _tables if not name.endswith("coordinates"))
-    _headline: ClassVar = ("row_coordinates", "column_coordinates")
+    _resampled: ClassVar = ("eigenvalues",)
+    _drawn_from: ClassVar = "counts"
+    _kind: ClassVar = "ca"
 
     @property
     def shares(self) -> Array:
@@ -122,19 +129,76 @@ class CA(Result):
         both = xp.concatenate([self.row_standard_coordinates, self.column_standard_coordinates])
         return self._by_set(xp.pad(both, ((0, self._encoder.layout.size - len(both)), (0, 0))))
 
-    def to_frame(self, name: str = "eigenvalues") -> Any:
-        """An array of the result, by its name, as a labelled pandas DataFrame."""
-        if name not in ("row_masses", "column_masses"):
-            return super().to_frame(name)
-        index, levels = self._index(name.removesuffix("_masses"))
-        return as_frame(getattr(self, name)[..., None], index, ["mass"], levels)
+    def _headline(self) -> tuple[str, ...]:
+        return "eigenvalues", "row_coordinates", "column_coordinates"
+
+    def _special_frames(self) -> dict[str, Callable[[], Any]]:
+        def masses(side: str) -> Any:
+            return labelled_array("mass", self._array(f"{side}_masses"), [self._index(side)])
+
+        sides = {f"{side}_masses": functools.partial(masses, side) for side in ("row", "column")}
+        return super()._special_frames() | sides
+
+    def _strength(self) -> Strength:
+        return Strength("eigenvalues", "Eigenvalue", self.eigenvalues)
+
+    def _test_statistic(self) -> Array:
+        return self.eigenvalues
+
+    def _score_coefficients(self) -> Array:
+        return self._set_coefficients().sum(0)
+
+    def _held_out(self) -> HeldOut:
+        return minus_the_loss(self._set_coefficients())
+
+    def _ranges(self) -> dict[str, Range]:
+        return dict.fromkeys(("eigenvalues", *self._signless), SHARE)
+
+    def _neighbours(self) -> Array:
+        return xp.pad(self.spectrum, (0, 1))[: len(self.eigenvalues) + 1]
+
+    def _columns_of(self, name: str) -> np.ndarray | None:
+        sides = {"row_coordinates": 0, "column_coordinates": 1}
+        return self._encoder.layout.shown([sides[name]]) if name in sides else None
+
+    def _axis_note(self, dim: int) -> str:
+        return f"{self.shares[dim]:.1%}"
+
+    def _scree(self) -> Scree:
+        return Scree("Eigenvalue", self.spectrum, len(self.eigenvalues))
+
+    def _both_sides(self, name: str, prefix: str = "") -> np.ndarray:
+        return np.concatenate([self._array(f"{prefix}{side}_{name}") for side in ("row", "column")])
+
+    def _points(self) -> Points:
+        coordinates, cos2 = (
+            np.concatenate([self._both_sides(name), self._both_sides(name, "supplementary_")])
+            for name in ("coordinates", "cos2")
+        )
+        masses = np.full(len(coordinates), 1e-9)  # the supplementary ones have none, and yet a place
+        active = self._both_sides("masses")
+        masses[: len(active)] = active
+        arrays = tuple(f"{prefix}{side}_coordinates" for prefix in ("", "supplementary_") for side in ("row", "column"))
+        return Points(coordinates, masses, cos2, arrays, clouds=2)
+
+    def _contributions(self, by: str | None) -> Contributions:
+        labels = category_labels(self._encoder, [0, 1])
+        return Contributions(self._both_sides("contributions"), labels, by_variable=True)
+
+    def _row_scores(self, data: Any) -> Array:
+        coordinates = self.transform(data)
+        return coordinates if is_array(coordinates) else np.asarray(coordinates)
+
+    def _row_masses(self, data: Any) -> Array:
+        return new_counts(data, self._encoder.coding[1].labels).sum(1)
 
     def describe(self, dim: int = 0) -> Any:
         """The rows and columns that make a dimension, counted from 0, as a DataFrame with the strongest first."""
-        dim, index = self._dimension(dim), category_labels(self._encoder, [0, 1])
-        arrays = [np.r_[getattr(self, f"row_{name}"), getattr(self, f"column_{name}")][:, dim] for name in _ARRAYS]
+        dim = self._dimension(dim)
+        index = category_labels(self._encoder, [0, 1])
+        arrays = [self._both_sides(name)[:, dim] for name in ("coordinates", "contributions", "cos2")]
         table = as_frame(
-            np.c_[arrays[0], arrays[2], arrays[3]],
+            np.stack(arrays, axis=1),
             index,
             ["coordinate", "contribution", "cos2"],
             ["variable", "category"],
@@ -155,8 +219,10 @@ class CA(Result):
         standard = standard if scaling == "principal" else self._standard(standard)
         values, standard = together((new_counts(counts, self._encoder.coding[1].labels), standard))
         sums = values.sum(1, keepdims=True)
-        found = xp.where((sums > 0) & (values.min(1, keepdims=True) >= 0), values @ standard * inverse(sums), np.nan)
-        return like(as_rows(counts, self._encoder.coding[1].labels), found, dimensions(standard.shape[1]))
+        coordinates = xp.where(
+            (sums > 0) & (values.min(1, keepdims=True) >= 0), values @ standard * inverse(sums), np.nan
+        )
+        return like(as_rows(counts, self._encoder.coding[1].labels), coordinates, dimensions(standard.shape[1]))
 
     @precise
     def inverse_transform(self, scores: Any) -> Any:

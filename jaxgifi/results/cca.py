@@ -10,11 +10,14 @@ from jaxgifi.encoding.covariates import find_covariates
 from jaxgifi.encoding.new_rows import as_rows, score
 from jaxgifi.encoding.variables import columns_of
 from jaxgifi.inputs.kinds import is_sets
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
-from jaxgifi.results.base import Result
+from jaxgifi.results.answers.held_out import HeldOut
+from jaxgifi.results.answers.values import CORRELATION, SHARE, Loadings, Range, Scree, Strength
+from jaxgifi.results.base import Result, flipped_covariances
 from jaxgifi.results.reporting import significance
 from jaxgifi.results.reporting.display import category_labels, dimensions, like
+from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import pytree, together, traced
 
 
@@ -45,11 +48,22 @@ class CCA(Result):
     _ridge: Array
     _varies: Array | None = None
     _covariate_rank: Array | None = None
+    _score_covariances: Array | None = None  # (2, ndim, ndim), of each set's variates, if it has a ridge
 
     _title: ClassVar = "Canonical correlation analysis"
     _tables: ClassVar = {f"{s}_{name}": s for name in ("weights", "loadings", "cross_loadings") for s in "xy"}
     _signed: ClassVar = ("_weights", "_slopes")
-    _headline: ClassVar = ("x_loadings", "y_loadings")
+    _resampled: ClassVar = ("eigenvalues", "correlations")
+    _kind: ClassVar = "cca"
+    _stored_as: ClassVar = {
+        "_weights": "variate_weights",
+        "_slopes": "regression_on_variates",
+        "_ranks": "ranks",
+        "_ridge": "ridge",
+        "_varies": "column_varies",
+        "_covariate_rank": "covariate_rank",
+        "_score_covariances": "score_covariances",
+    }
 
     @property
     def eigenvalues(self) -> Array:
@@ -88,6 +102,58 @@ class CCA(Result):
     def _set_coefficients(self) -> Array:
         return self._weights
 
+    def _score_coefficients(self) -> Array:
+        return self._weights.sum(-3)
+
+    def _headline(self) -> tuple[str, ...]:
+        return "eigenvalues", "x_loadings", "y_loadings"
+
+    def _strength(self) -> Strength:
+        return Strength("correlations", "Canonical correlation", self.correlations)
+
+    def _test_statistic(self) -> Array:
+        return self.correlations
+
+    def _held_out(self) -> HeldOut:
+        return HeldOut(
+            "held-out mean correlation", self._weights, lambda held: float(held.correlations[:, 0, 1].mean())
+        )
+
+    def _ranges(self) -> dict[str, Range]:
+        loadings = {name: CORRELATION for name in self._tables if name.endswith("loadings")}
+        return loadings | {"correlations": SHARE, "eigenvalues": (0.5, 1)}
+
+    def _neighbours(self) -> Array:
+        """Past the last correlation comes 0, whose eigenvalue is 1/2."""
+        return xp.maximum(self.spectrum[: len(self.correlations) + 1], 0.5)
+
+    def _scree(self) -> Scree:
+        kept = len(self.correlations)
+        count = max(kept, int((self.spectrum > 0.5 + 1e-9).sum()))
+        return Scree("Canonical correlation", 2 * self.spectrum[:count] - 1, kept)
+
+    def _loadings(self) -> Loadings:
+        lost = self._score_covariances is None and known(self._ridge > 0)
+        return Loadings(("x_loadings", "y_loadings"), self._score_covariances, covariances_lost=lost)
+
+    def _contributions(self, by: str | None) -> None:
+        if by == "categories":
+            self._refuse("contributions of categories")
+
+    def _axis_note(self, dim: int) -> str:
+        return f"r = {self.correlations[dim]:.2f}"
+
+    def _set_names(self) -> list[str]:
+        return ["x", "y"]
+
+    def _row_scores(self, data: Any) -> Array:
+        """The map shows the variates of x."""
+        return self._variates(0, self._side(0, data), "error", None)
+
+    def _flipped(self, signs: np.ndarray) -> dict[str, Any]:
+        covariances = flipped_covariances(self._score_covariances, signs)
+        return super()._flipped(signs) | {"_score_covariances": covariances}
+
     def _side(self, side: int, data: Any) -> Any:
         variables = [self._encoder.coding[j] for j in self._sets[side]]
         return as_rows(data, columns_of(variables[0]) if self._encoder.layout.matrices else [v.name for v in variables])
@@ -114,7 +180,8 @@ class CCA(Result):
         if x is None and y is None:
             raise TypeError("transform needs x, y or both.")
         names = dimensions(self.correlations.shape[-1])
-        x, y = self._side(0, x), self._side(1, y)
+        x = self._side(0, x)
+        y = self._side(1, y)
         if partial is None and self._encoder.layout.matrices and self._encoder.layout.covariates:
             partial = find_covariates([x, y], self._encoder.coding[-1])
         both = tuple(
@@ -130,14 +197,17 @@ class CCA(Result):
         """
         if (x is None) == (y is None):
             raise TypeError("predict needs either x or y=.")
-        side, data, encoder = int(x is None), self._side(1, y) if x is None else self._side(0, x), self._encoder
+        side = int(x is None)
+        data = self._side(1, y) if x is None else self._side(0, x)
+        encoder = self._encoder
         columns = encoder.layout.shown(self._sets[1 - side])
-        variates, means = self._variates(side, data, unseen, partial), encoder.origin + encoder.mean
+        variates = self._variates(side, data, unseen, partial)
+        means = encoder.origin + encoder.mean
         variates, slopes, mean = together((variates, self._slopes[side][columns], means[columns]))
         predicted = variates @ slopes.T + mean[None, :]
         if encoder.slopes is not None:  # a column that is not read is adjusted by minus its regression on them
-            own = -(np.arange(encoder.layout.size)[:, None] == columns).astype(slopes.dtype)
-            predicted = predicted + self._variates(side, data, unseen, partial, own)
+            unread = -(np.arange(encoder.layout.size)[:, None] == columns).astype(slopes.dtype)
+            predicted = predicted + self._variates(side, data, unseen, partial, unread)
         labels = category_labels(encoder, self._sets[1 - side])
         if encoder.layout.matrices:
             names = [label for _, label in labels]

@@ -1,5 +1,6 @@
 """Describing the dimensions of a fit that places categories: MCA, FAMD and optimal scaling."""
 
+import abc
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +9,12 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import places
 from jaxgifi.linalg.precision import inverse_sqrt, precise
-from jaxgifi.results.base import Spectral, safe_ratio
+from jaxgifi.results.answers.held_out import HeldOut, minus_the_loss
+from jaxgifi.results.answers.values import Contributions, Points
+from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.reporting.display import as_frame, category_labels, dimensions, like
 from jaxgifi.results.reporting.inversion import as_data
+from jaxgifi.results.scored import Spectral
 from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import pytree, together
 
@@ -40,8 +44,44 @@ class Described(Spectral):
     def _supplementary_loadings(self) -> Array:
         return self._correlations(self.supplementary, self._encoder.layout.supplementary)
 
+    def _held_out(self) -> HeldOut:
+        return minus_the_loss(self._set_coefficients())
+
+    def _points(self) -> Points:
+        layout = self._encoder.layout
+        coordinates = np.concatenate([self.quantifications, self.supplementary])
+        masses = np.asarray(self._masses(layout.active + layout.supplementary))
+        return Points(coordinates, masses, np.concatenate([self.cos2, self.supplementary_cos2]))
+
+    def _contributors(self) -> tuple[int, ...]:
+        """Return the variables that make the dimensions."""
+        return self._encoder.layout.active
+
+    def _contributions(self, by: str | None) -> Contributions:
+        layout = self._encoder.layout
+        variables = self._contributors()
+        if by == "categories":
+            rows = np.isin(layout.owner[layout.shown()], variables)
+            labels = category_labels(self._encoder, variables)
+            return Contributions(np.asarray(self.contributions)[rows], labels, np.asarray(self.quantifications)[rows])
+        explained = np.asarray(self.discrimination)[np.isin(layout.active, variables)]
+        return Contributions(explained / explained.sum(0), [(self._encoder.coding[j].name, "") for j in variables])
+
+    @abc.abstractmethod
+    def _inverse_deviations(self) -> Array:
+        """Return 1 over the standard deviation (K,) of each column of numbers. The other entries have no meaning."""
+
+    def _category_means(self, data: Any) -> Array:
+        """A number counts as its standardized value times its correlations with the scores."""
+        numbers = self._encoder.layout.numbers
+        points = self._on_all_columns(self.quantifications)
+        if numbers.any():
+            points = points * xp.where(numbers, self._inverse_deviations(), 1)[:, None]
+        return self._means_of(points, data)
+
     def _v_test(self, loadings: Array, variables: Sequence[int]) -> Array:
-        encoder, layout = self._encoder, self._encoder.layout
+        encoder = self._encoder
+        layout = self._encoder.layout
         if encoder.effective is None and known(encoder.total < 2):
             raise ValueError(
                 f"v-tests count the weights as rows, and they add up to {self.total}. Pass them as Sampling(weights)."
@@ -60,7 +100,10 @@ class Described(Spectral):
     @property
     def contributions(self) -> Array:
         """The share (K, ndim) of each dimension that each category makes."""
-        inertia = self._masses(self._encoder.layout.active)[..., None] * self.quantifications**2
+        layout = self._encoder.layout
+        contributes = np.isin(layout.owner[layout.shown()], self._contributors())
+        masses = self._masses(layout.active)
+        inertia = xp.where(np.broadcast_to(contributes, masses.shape), masses, 0)[..., None] * self.quantifications**2
         return safe_ratio(inertia, inertia.sum(-2, keepdims=True))
 
     @property
@@ -93,12 +136,13 @@ class Described(Spectral):
         It is NaN for a spline.
         """
         layout = self._encoder.layout
-        variables, shown = np.array(layout.supplementary, int), layout.shown(layout.supplementary)
+        variables = np.array(layout.supplementary, int)
+        shown = layout.shown(layout.supplementary)
         member = (variables[:, None] == layout.owner[shown]) & (layout.indicators | layout.numbers)[shown]
         inertia = self._masses(layout.supplementary)[..., None] * self.supplementary**2
-        found = xp.einsum("vk,...kp->...vp", member.astype(inertia.dtype), inertia)
+        explained = xp.einsum("vk,...kp->...vp", member.astype(inertia.dtype), inertia)
         splines = np.array([layout.bases[j].kind in ("spline", "soft") for j in variables], bool)
-        return xp.where(np.broadcast_to(splines[:, None], found.shape), np.nan, found)
+        return xp.where(np.broadcast_to(splines[:, None], explained.shape), np.nan, explained)
 
     @property
     def cronbach_alpha(self) -> Array:
@@ -121,7 +165,8 @@ class Described(Spectral):
         """
         from scipy import stats
 
-        dim, layout = self._dimension(dim), self._encoder.layout
+        dim = self._dimension(dim)
+        layout = self._encoder.layout
         variables = layout.active + layout.supplementary
         place = places(np.array(variables), len(layout.bases))[layout.owner[layout.shown(variables)]]
         strength = np.r_[self.discrimination, self.supplementary_discrimination][place, dim]
@@ -138,9 +183,9 @@ class Described(Spectral):
         table = as_frame(np.stack(list(columns.values()), axis=1), index, list(columns), ["variable", "category"])
         return table.assign(supplementary=passive).iloc[np.lexsort((-np.abs(v), place, -strength))]
 
+    @abc.abstractmethod
     def _squared_distances(self, data: Any, unseen: str) -> Array:
-        """Of rows (n, 1) from the centre, in the space whose principal axes the dimensions are."""
-        raise NotImplementedError
+        """Return those of rows (n, 1) from the centre, in the space whose principal axes the dimensions are."""
 
     def object_cos2(self, data: Any, *, unseen: str = "error") -> Any:
         """The share (n, ndim) of each row's squared distance from the centre that each dimension shows.
@@ -150,15 +195,16 @@ class Described(Spectral):
         """
         if self._encoder.layout.passive or any(len(members) > 1 for members in self._sets):
             raise ValueError("A row has no distance from the centre in a fit with sets or with passive cells.")
-        values, distances = self._standard_scores(data, unseen), self._squared_distances(self._rows(data), unseen)
+        values = self._standard_scores(data, unseen)
+        distances = self._squared_distances(self._rows(data), unseen)
         values, eigenvalues = together((values, self.eigenvalues))
         return like(
             self._rows(data), safe_ratio(values**2 * eigenvalues[None, :], distances), dimensions(values.shape[1])
         )
 
+    @abc.abstractmethod
     def _reconstructed(self, scores: Array) -> list[Array]:
-        """For each active variable, its numbers (n,) or the codes of its categories."""
-        raise NotImplementedError
+        """Return, for each active variable, its numbers (n,) or the codes of its categories."""
 
     @precise
     def inverse_transform(self, scores: Any) -> Any:

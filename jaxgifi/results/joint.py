@@ -1,10 +1,17 @@
 """The result of joint correspondence analysis."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from jaxgifi.linalg.arrays import Array
+import numpy as np
+
+from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.linalg.blocks import block_sums
 from jaxgifi.linalg.precision import inverse_sqrt
-from jaxgifi.results.base import Fit, safe_ratio
+from jaxgifi.results.answers.held_out import HeldOut, Variates
+from jaxgifi.results.answers.values import NOT_NEGATIVE, Contributions, Points, Range, Scree
+from jaxgifi.results.base import safe_ratio
+from jaxgifi.results.reporting.display import category_labels
+from jaxgifi.results.scored import Fit
 from jaxgifi.runtime.placement import pytree
 
 
@@ -34,7 +41,7 @@ class JointCA(Fit):
     _title: ClassVar = "Joint correspondence analysis"
     _tables: ClassVar = dict.fromkeys(("quantifications", "standard_coordinates", "contributions"), "categories")
     _signless: ClassVar = ("contributions",)
-    _headline: ClassVar = ("quantifications",)
+    _kind: ClassVar = "joint_ca"
 
     @property
     def share(self) -> Array:
@@ -55,6 +62,49 @@ class JointCA(Fit):
 
     def _set_coefficients(self) -> Array:
         return self._by_set(self._coefficients)
+
+    def _headline(self) -> tuple[str, ...]:
+        return "eigenvalues", "quantifications"
+
+    def _test_statistic(self) -> Array:
+        """In noise the eigenvalues can grow without bound, and the explained inertia cannot."""
+        return xp.minimum(self.eigenvalues, self.inertia - self.loss)
+
+    def _held_out(self) -> HeldOut:
+        """The score is how much less inertia the tables S have without L L': 2 tr(L' S L) - |L L'|^2."""
+
+        def twice_the_trace(held: Variates) -> float:
+            return 2 * float(held.between.sum() - held.within.sum())
+
+        factors = self.standard_coordinates * self.eigenvalues[None, :] ** 0.25 / len(self._sets)
+        coefficients = self._by_set(self._on_all_columns(factors))
+        fitted = float(self.inertia - self.loss)
+        return HeldOut("held-out explained inertia", coefficients, twice_the_trace, offset=-fitted)
+
+    def _ranges(self) -> dict[str, Range]:
+        return {"eigenvalues": NOT_NEGATIVE}
+
+    def _neighbours(self) -> Array:
+        return xp.pad(self.eigenvalues, (0, 1), constant_values=np.nan)
+
+    def _scree(self) -> Scree:
+        return Scree("Eigenvalue", self.eigenvalues, len(self.eigenvalues))
+
+    def _points(self) -> Points:
+        return self._active_points(self.quantifications)
+
+    def _category_means(self, data: Any) -> Array:
+        return self._means_of(self._on_all_columns(self.quantifications), data)
+
+    def _contributions(self, by: str | None) -> Contributions:
+        layout = self._encoder.layout
+        shares = np.asarray(self.contributions)
+        if by != "variables":
+            return Contributions(
+                shares, category_labels(self._encoder, layout.active), np.asarray(self.quantifications)
+            )
+        by_variable = block_sums(self._on_all_columns(shares), layout.blocks)
+        return Contributions(np.asarray(by_variable), [(name, "") for name in self.names])
 
     def _notes(self) -> list[str]:
         return [f"{float(self.share):.1%} of the off-diagonal inertia explained", *super()._notes()[1:]]

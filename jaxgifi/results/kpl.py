@@ -1,13 +1,19 @@
 """The results that end in blocks R_s: KPL diagonalization and pairwise canonical correlations."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import consecutive, directions, padded, take
-from jaxgifi.results.base import Fit, Result
+from jaxgifi.results.answers.held_out import HeldOut, Variates, minus_the_loss
+from jaxgifi.results.answers.values import NOT_NEGATIVE, SHARE, Points, Range, Scree, Strength
+from jaxgifi.results.base import Result
+from jaxgifi.results.reporting.arrays import labelled_parts, numbered
+from jaxgifi.results.reporting.display import as_frame, by_dimension, category_labels
+from jaxgifi.results.scored import Fit
 from jaxgifi.runtime.placement import pytree, static_field, traced
 
 
@@ -23,6 +29,14 @@ class Blocked(Result):
     matrix: Array
     _values: Array
     widths: tuple[int, ...] = static_field()
+
+    _axes: ClassVar[dict[str, tuple[str, ...]]] = Result._axes | {
+        "matrix": ("directions", "directions"),
+        "permutation": ("directions",),
+        "agreement": ("dimensions", "directions"),
+    }
+    _resampled: ClassVar[tuple[str, ...]] = ("spectrum",)
+    _stored_as: ClassVar[dict[str, str]] = {"_values": "block_eigenvalues"}
 
     @property
     def permutation(self) -> np.ndarray:
@@ -52,12 +66,36 @@ class Blocked(Result):
     def _overview(self) -> dict[str, Array]:
         return {"eigenvalue": self.spectrum}
 
+    def _by_block(self, name: str) -> Any:
+        parts = getattr(self, name)
+        return labelled_parts(name, parts, numbered(len(parts), "block"))
+
+    def _special_frames(self) -> dict[str, Callable[[], Any]]:
+        by_block = {name: functools.partial(self._by_block, name) for name in ("blocks", "block_matrices")}
+        return super()._special_frames() | by_block
+
+    def _strength(self) -> Strength:
+        return Strength("spectrum", "Eigenvalue", self.spectrum)
+
+    def _test_statistic(self) -> Array:
+        return self.spectrum
+
+    def _score_coefficients(self) -> None:
+        return None
+
+    def _scree(self) -> Scree:
+        return Scree("Eigenvalue", self.spectrum, 0, 1 / len(self._sets))
+
 
 @pytree
 class Pairwise(Blocked):
     """The result of `pairwise`. The diagonal of block (j, l) of `matrix` has those sets' canonical correlations."""
 
     _title: ClassVar = "Pairwise canonical correlations"
+    _kind: ClassVar = "pairwise"
+
+    def _held_out(self) -> HeldOut:
+        raise TypeError("pairwise has no weights to apply to held-out rows. Cross-validate cca of the two sets.")
 
 
 @pytree
@@ -72,9 +110,22 @@ class Dimensions(Fit):
 
     _title: ClassVar = "KPL dimensions"
     _tables: ClassVar = {"quantifications": "categories"}
+    _kind: ClassVar = "kpl_dimensions"
 
     def _set_coefficients(self) -> Array:
         return self._by_set(self._coefficients)
+
+    def _held_out(self) -> HeldOut:
+        return minus_the_loss(self._set_coefficients())
+
+    def _scree(self) -> Scree:
+        return Scree("Eigenvalue", self.eigenvalues, len(self.eigenvalues), 1 / len(self._sets))
+
+    def _points(self) -> Points:
+        return self._active_points(self.quantifications)
+
+    def _category_means(self, data: Any) -> Array:
+        return self._means_of(self._on_all_columns(self.quantifications), data)
 
 
 @pytree
@@ -104,14 +155,22 @@ class KPL(Blocked):
     _weights: Array
 
     _title: ClassVar = "KPL diagonalization"
+    _resampled: ClassVar = ("ssq", "spectrum")
+    _kind: ClassVar = "kpl"
+    _stored_as: ClassVar = {
+        "_directions": "directions",
+        "_vectors": "block_eigenvectors",
+        "_coefficients": "score_coefficients",
+        "_weights": "projected_centroids",
+    }
 
     @property
     def directions(self) -> tuple[Array, ...]:
         """K, as one array (k_j, width) for each set: uncorrelated quantifications of variance 1."""
         layout = self._encoder.layout
         return tuple(
-            self._directions[..., layout.shown(s)[:, None], np.array(own)[None, :]]
-            for s, own in zip(self._sets, consecutive(self.widths))
+            self._directions[..., layout.shown(s)[:, None], np.array(block)[None, :]]
+            for s, block in zip(self._sets, consecutive(self.widths))
         )
 
     @property
@@ -151,9 +210,26 @@ class KPL(Blocked):
                 f"not {dimensions}."
             )
         index = np.array([places[block][vector] for block, vector in dimensions])
-        values, coefficients = self._values[..., index], self._coefficients[..., index]
+        values = self._values[..., index]
+        coefficients = self._coefficients[..., index]
         weights = self._weights[..., self._encoder.layout.shown()[:, None], index[None, :]]
-        return Dimensions(self._encoder, self._sets, coefficients, values, len(index) - values.sum(-1), weights)
+        selected = Dimensions(self._encoder, self._sets, coefficients, values, len(index) - values.sum(-1), weights)
+        return self._followed_by(lambda fit: fit.select(*dimensions), selected)
+
+    def _held_out(self) -> HeldOut:
+        def ssq(held: Variates) -> float:
+            return float((np.where(np.eye(len(self._sets), dtype=bool), 0, held.correlations) ** 2).sum())
+
+        # The sign of a direction is arbitrary, so each pair counts with the sign that it had in the training rows.
+        index = padded(consecutive(self.widths), sum(self.widths)).T
+        correlations = take(np.asarray(self.matrix), index[:, :, None], index[:, None, :])
+        return HeldOut("held-out ssq", self._set_coefficients(), ssq, np.where(correlations < 0, -1.0, 1.0))
+
+    def _ranges(self) -> dict[str, Range]:
+        return {"ssq": NOT_NEGATIVE, "spectrum": SHARE}
+
+    def _row_masses(self, data: Any) -> Array | None:
+        self._refuse("single set of object scores", "Pick its dimensions with select.")
 
     def _set_coefficients(self) -> Array:
         index = padded(consecutive(self.widths), sum(self.widths))
@@ -170,9 +246,22 @@ class KPL(Blocked):
             "agreement": agreement,
         }
 
-    def to_frame(self, name: str = "eigenvalues") -> Any:
-        frame = super().to_frame(name)
-        return frame.astype({"block": int}) if name == "eigenvalues" else frame
+    def _directions_frame(self) -> Any:
+        import pandas as pd
+
+        levels = self._index("categories")[1]
+        frames = [
+            as_frame(values, category_labels(self._encoder, members), range(values.shape[-1]), levels)
+            for members, values in zip(self._sets, self.directions)
+        ]
+        return pd.concat(frames)
+
+    def _special_frames(self) -> dict[str, Callable[[], Any]]:
+        return super()._special_frames() | {
+            "eigenvalues": lambda: by_dimension(self._overview()).astype({"block": int}),
+            "block_eigenvectors": functools.partial(self._by_block, "block_eigenvectors"),
+            "directions": self._directions_frame,
+        }
 
     def _notes(self) -> list[str]:
         return [

@@ -8,8 +8,8 @@ import numpy as np
 from jaxgifi.crossproducts.scoring import squared_distances
 from jaxgifi.encoding.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import places, take
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
+from jaxgifi.results.answers.values import CORRELATION, Contributions, Loadings, Range
 from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
 from jaxgifi.results.reporting.inversion import spline_centres
@@ -49,7 +49,28 @@ class MCA(Described):
         "supplementary_loadings": "supplementary",
     }
     _signless: ClassVar = SIGNLESS
-    _headline: ClassVar = ("discrimination",)
+    _axes: ClassVar = {"correlations": ("dimensions", "sets", "sets")}
+    _kind: ClassVar[str] = "mca"
+    _stored_as: ClassVar[dict[str, str]] = {"_plain": "correctable", "_metric": "inverse_scales"}
+
+    def _headline(self) -> tuple[str, ...]:
+        return "eigenvalues", "discrimination"
+
+    def _set_coefficients(self) -> Array:
+        return self._by_set(self._on_all_columns(self.weights))
+
+    def _ranges(self) -> dict[str, Range]:
+        return super()._ranges() | {"supplementary_loadings": CORRELATION}
+
+    def _loadings(self) -> Loadings:
+        """A variable's indicators overlap, so their squared loadings add up to more than what is explained of it."""
+        return Loadings(("loadings",), explained=self.shares)
+
+    def _contributions(self, by: str | None) -> Contributions:
+        return super()._contributions(by or "categories")
+
+    def _inverse_deviations(self) -> Array:
+        return xp.sqrt(self._diagonal_metric())
 
     def _category_loadings(self) -> Array:
         return self.loadings
@@ -59,7 +80,8 @@ class MCA(Described):
 
     def _notes(self) -> list[str]:
         excluded = sum(len(basis.excluded) for basis in self._encoder.layout.bases)
-        return [f"{excluded} categories excluded"] * bool(excluded) + super()._notes()
+        notes = [f"{excluded} categories excluded"] if excluded else []
+        return notes + super()._notes()
 
     def _diagonal_metric(self) -> Array:
         layout = self._encoder.layout
@@ -68,7 +90,8 @@ class MCA(Described):
         return inverse(self._encoder.mean) if self._metric is None else self._metric
 
     def _squared_distances(self, data: Any, unseen: str) -> Array:
-        encoder, layout = self._encoder, self._encoder.layout
+        encoder = self._encoder
+        layout = self._encoder.layout
         if any(layout.bases[j].kind in ("spline", "soft") or layout.matrices for j in layout.active):
             raise ValueError("object_cos2 is for categories and numbers, not for splines or soft indicators.")
         metric = self._diagonal_metric()[:, None] / len(self._sets)
@@ -76,26 +99,30 @@ class MCA(Described):
 
     def _reconstructed(self, scores: Array) -> list[Array]:
         """The regression of each column on the scores, whose slopes are its covariances with them."""
-        encoder, layout, found = self._encoder, self._encoder.layout, []
-        centroids = take(self.quantifications, places(layout.shown(), layout.size))
+        encoder = self._encoder
+        layout = self._encoder.layout
+        columns = []
+        centroids = self._on_all_columns(self.quantifications)
         for j in layout.active:
-            basis, own = layout.bases[j], np.array(layout.blocks[j][: layout.bases[j].shown])
+            basis = layout.bases[j]
+            block = np.array(layout.blocks[j][: layout.bases[j].shown])
             if basis.kind == "numeric":
-                mean, deviation = (encoder.origin + encoder.mean)[own[0]], inverse_sqrt(self._diagonal_metric()[own[0]])
-                found.append(mean + deviation * (scores @ centroids[own[0]]))
+                mean = (encoder.origin + encoder.mean)[block[0]]
+                deviation = inverse_sqrt(self._diagonal_metric()[block[0]])
+                columns.append(mean + deviation * (scores @ centroids[block[0]]))
                 continue
-            mass = encoder.mean[own][None, :]
-            fitted = mass * (1 + scores @ centroids[own].T)
+            mass = encoder.mean[block][None, :]
+            fitted = mass * (1 + scores @ centroids[block].T)
             if basis.excluded:  # these share what the others leave
-                out = np.isin(np.arange(len(own)), basis.excluded)[None, :]
+                out = np.isin(np.arange(len(block)), basis.excluded)[None, :]
                 rest = 1 - xp.where(out, 0, fitted).sum(1, keepdims=True)
                 fitted = xp.where(out, rest * safe_ratio(mass, xp.where(out, mass, 0).sum()), fitted)
             if basis.kind == "spline" and (knots := encoder.knots[j]) is not None:
                 shares = fitted[:, : basis.width]
-                found.append(safe_ratio(shares @ spline_centres(knots, basis.degree or 0), shares.sum(1)))
+                columns.append(safe_ratio(shares @ spline_centres(knots, basis.degree or 0), shares.sum(1)))
             else:
-                found.append(xp.argmax(xp.where(mass > 0, fitted, -np.inf), axis=1))
-        return found
+                columns.append(xp.argmax(xp.where(mass > 0, fitted, -np.inf), axis=1))
+        return columns
 
     def corrected(self, method: str = "greenacre") -> tuple[Array, Array]:
         """Eigenvalues without the inertia of the Burt table's diagonal, and their shares, for the whole spectrum.
@@ -135,12 +162,14 @@ class FAMD(MCA):
     _centroid_distances: Array | None = None  # (K,), squared, in the space of all the variables
 
     _title: ClassVar = "Factor analysis of mixed data"
+    _kind: ClassVar = "famd"
+    _stored_as: ClassVar = {"_centroid_distances": "squared_centroid_distances"}
 
     def _cos2(self, centroids: Array, variables: Sequence[int]) -> Array:
         assert self._centroid_distances is not None
         shown = self._encoder.layout.shown(variables)
-        found = safe_ratio(self.eigenvalues[..., None, :] * centroids**2, self._centroid_distances[..., shown, None])
-        return xp.where(np.broadcast_to(self._encoder.layout.numbers[shown, None], found.shape), centroids**2, found)
+        shares = safe_ratio(self.eigenvalues[..., None, :] * centroids**2, self._centroid_distances[..., shown, None])
+        return xp.where(np.broadcast_to(self._encoder.layout.numbers[shown, None], shares.shape), centroids**2, shares)
 
     @property
     def cos2(self) -> Array:

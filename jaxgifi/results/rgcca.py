@@ -1,5 +1,6 @@
 """The result of regularized generalized CCA."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,10 @@ from jaxgifi.crossproducts.scoring import scores
 from jaxgifi.encoding.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
-from jaxgifi.results.base import Result
+from jaxgifi.results.answers.alignment import Replicates, Turns
+from jaxgifi.results.answers.held_out import HeldOut, Variates
+from jaxgifi.results.answers.values import CORRELATION, NOT_NEGATIVE, SHARE, Loadings, Range, Scree, Strength
+from jaxgifi.results.base import Result, flipped_covariances
 from jaxgifi.results.reporting.display import as_frame, dimensions, like
 from jaxgifi.runtime.placement import pytree, static_field
 
@@ -16,6 +20,9 @@ from jaxgifi.runtime.placement import pytree, static_field
 @pytree
 class RGCCA(Result):
     """The result of `rgcca`, for m sets with K columns in all.
+
+    `to_frame("kept")` has the weights of the columns that have any, and `to_frame("correlations")` a row for each
+    pair of sets.
 
     Attributes:
         criterion: (ndim,), the value that each dimension reached.
@@ -43,43 +50,117 @@ class RGCCA(Result):
     _deviations: Array  # (m, ndim)
     _scheme: str = static_field()
     _from_rows: bool = static_field()
+    _score_covariances: Array | None = None  # (1, ndim, ndim), of what `transform` gives
 
     _title: ClassVar = "Regularized generalized CCA"
     _tables: ClassVar = {"weights": "categories", "loadings": "categories", "explained_variance": "sets"}
     _signless: ClassVar = ("explained_variance",)
     _signed: ClassVar = ("_coefficients",)
-    _strength: ClassVar = "criterion"
-    _headline: ClassVar = ("explained_variance", "correlations", "loadings")
+    _axes: ClassVar = {"ridge": ("sets",), "connections": ("sets", "sets")}
+    _resampled: ClassVar = ("criterion",)
+    _kind: ClassVar = "rgcca"
+    _stored_as: ClassVar = {
+        "_coefficients": "variate_weights",
+        "_deviations": "variate_deviations",
+        "_scheme": "scheme",
+        "_from_rows": "needs_rows",
+        "_score_covariances": "score_covariances",
+    }
+
+    def _headline(self) -> tuple[str, ...]:
+        return "criterion", "explained_variance", "correlations", "loadings"
+
+    def _strength(self) -> Strength:
+        return Strength("criterion", "Criterion", self.criterion)
+
+    def _test_statistic(self) -> Array:
+        return self.criterion
+
+    def _scree(self) -> Scree:
+        return Scree("Criterion", self.criterion, len(self.criterion))
+
+    def _ranges(self) -> dict[str, Range]:
+        return {"criterion": NOT_NEGATIVE, "loadings": CORRELATION, "explained_variance": SHARE}
+
+    def _loadings(self) -> Loadings:
+        lost = self._score_covariances is None
+        return Loadings(("loadings",), self._score_covariances, with_scores=False, covariances_lost=lost)
+
+    def _contributions(self, by: str | None) -> None:
+        if by == "categories":
+            self._refuse("contributions of categories")
+
+    def _held_out(self) -> HeldOut:
+        """Each pair counts in the direction that it had in the training rows."""
+        links = np.asarray(self.connections)
+
+        def mean_correlation(held: Variates) -> float:
+            return float((links * held.correlations.mean(0)).sum() / links.sum())
+
+        directions = np.where(np.asarray(self.correlations) < 0, -1.0, 1.0)
+        return HeldOut("held-out mean correlation", self._set_coefficients(), mean_correlation, directions)
+
+    def _check_procrustes(self) -> None:
+        raise ValueError(
+            "The dimensions of rgcca are found one after another, so they cannot be rotated. Use align='order'."
+        )
+
+    def _align_axes(self, replicates: Replicates, turns: Turns) -> None:
+        """Unless the scheme is Horst's, each set's variates could also have the other sign."""
+        super()._align_axes(replicates, turns)
+        if self._scheme == "horst":
+            return
+        layout = self._encoder.layout
+        for members in self._sets:
+            rows = np.flatnonzero(np.isin(layout.owner[layout.shown()], members))
+            congruence = (replicates["loadings"][:, rows] * np.asarray(self.loadings)[rows]).sum(1, keepdims=True)
+            for name in ("loadings", "weights"):
+                replicates[name][:, rows] *= np.where(congruence < 0, -1, 1)
+
+    def _flipped(self, signs: np.ndarray) -> dict[str, Any]:
+        covariances = flipped_covariances(self._score_covariances, signs)
+        return super()._flipped(signs) | {"_score_covariances": covariances}
+
+    def _row_scores(self, data: Any) -> Array:
+        return score(
+            scores, self._encoder, self._encoder.layout.active, self._score_coefficients(), self._rows(data), "error"
+        )
 
     def _overview(self) -> dict[str, Array]:
         return {"criterion": self.criterion}
 
     def _notes(self) -> list[str]:
         kept = (self._array("weights") != 0).any(1)
-        sparse = [f"{kept.sum():,} of {len(kept):,} columns kept"] * (not kept.all())
-        return [f"{self._scheme} scheme", *sparse, *super()._notes()]
+        notes = [f"{self._scheme} scheme"]
+        if not kept.all():
+            notes.append(f"{kept.sum():,} of {len(kept):,} columns kept")
+        return notes + super()._notes()
 
     def _set_coefficients(self) -> Array:
         return self._by_set(self._coefficients)
 
-    def _consensus(self) -> Array:
-        """The coefficients (K, ndim) of the sum of the standardized variates, with variance 1."""
+    def _score_coefficients(self) -> Array:
+        """Those of the sum of the standardized variates, with variance 1."""
         unit = inverse(self._deviations) * inverse_sqrt(self.correlations.sum((1, 2)))[None, :]
         return (self._set_coefficients() * unit[:, None, :]).sum(0)
 
-    def to_frame(self, name: str = "eigenvalues") -> Any:
-        """An array of the result, by its name, as a labelled pandas DataFrame.
+    def _kept_frame(self) -> Any:
+        table = self.to_frame("weights")
+        return table[(table != 0).any(axis=1)]
 
-        "kept" has the weights of the columns that have any, and "correlations" a row for each pair of sets.
-        """
-        if name == "kept":
-            table = self.to_frame("weights")
-            return table[(table != 0).any(axis=1)]
-        if name == "correlations":
-            names, pairs = self._index("sets")[0], np.triu_indices(len(self._sets), 1)
-            index = [(names[a], names[b]) for a, b in zip(*pairs)]
-            return as_frame(self.correlations[:, *pairs].T, index, dimensions(self._ndim()), ["set", "other"])
-        return super().to_frame("eigenvalues" if name == "criterion" else name)
+    def _pairs_frame(self) -> Any:
+        names = self._index("sets")[0]
+        pairs = np.triu_indices(len(self._sets), 1)
+        index = [(names[a], names[b]) for a, b in zip(*pairs)]
+        return as_frame(self.correlations[:, *pairs].T, index, dimensions(self._ndim()), ["set", "other"])
+
+    def _special_frames(self) -> dict[str, Callable[[], Any]]:
+        frames = super()._special_frames()
+        return frames | {
+            "criterion": frames["eigenvalues"],
+            "kept": self._kept_frame,
+            "correlations": self._pairs_frame,
+        }
 
     def variates(self, data: Any, *, unseen: str = "error", partial: Any = None) -> tuple[Any, ...]:
         """Each set's variates (n, ndim) for any rows. On the training rows, their covariances give the criterion.
@@ -89,9 +170,12 @@ class RGCCA(Result):
             unseen: "missing" scores a category that the fit has not seen as a missing cell.
             partial: The rows' covariates, if the fit removed any that `data` does not have by name.
         """
-        data, every = self._rows(data), xp.concatenate(list(self._set_coefficients()), axis=1)
+        data = self._rows(data)
+        every = xp.concatenate(list(self._set_coefficients()), axis=1)
         values = score(scores, self._encoder, self._encoder.layout.active, every, data, unseen, partial)
-        return tuple(like(data, own, dimensions(self._ndim())) for own in xp.split(values, len(self._sets), axis=1))
+        return tuple(
+            like(data, of_set, dimensions(self._ndim())) for of_set in xp.split(values, len(self._sets), axis=1)
+        )
 
     def transform(self, data: Any, *, unseen: str = "error", partial: Any = None) -> Any:
         """One score (n, ndim) for each row: the mean of the sets' standardized variates, scaled to variance 1.
@@ -99,5 +183,7 @@ class RGCCA(Result):
         It takes the arguments of `variates`.
         """
         data = self._rows(data)
-        values = score(scores, self._encoder, self._encoder.layout.active, self._consensus(), data, unseen, partial)
+        values = score(
+            scores, self._encoder, self._encoder.layout.active, self._score_coefficients(), data, unseen, partial
+        )
         return like(data, values, dimensions(self._ndim()))

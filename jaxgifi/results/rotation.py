@@ -1,13 +1,20 @@
 """The result of a rotation."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array
-from jaxgifi.linalg.precision import precise
+from jaxgifi.linalg.arrays import Array, la, xp
+from jaxgifi.linalg.precision import inverse_sqrt, precise
+from jaxgifi.results.answers.alignment import Replicates, Turns
+from jaxgifi.results.answers.held_out import HeldOut
+from jaxgifi.results.answers.values import CORRELATION, NOT_NEGATIVE, Loadings, Points, Range, Scree, Strength
 from jaxgifi.results.base import Result
-from jaxgifi.results.reporting.display import by_dimension, dimensions, like
+from jaxgifi.results.reporting.arrays import Axis
+from jaxgifi.results.reporting.display import dimensions, like
+from jaxgifi.runtime.failure import warn
 from jaxgifi.runtime.placement import pytree, static_field, together
 
 
@@ -23,99 +30,196 @@ class Rotated(Result):
         converged: Whether the last one changed nothing beyond the tolerance.
     """
 
-    fit: Any
+    fit: Result
     rotation: Array
     loadings: Array
     iterations: Array
     converged: Array
-    _method: str = static_field()
+    _criterion: str = static_field()
 
     _title: ClassVar = "Rotation"
     _tables: ClassVar = {"loadings": "loadings", "structure": "loadings"}
     _signed: ClassVar = ("rotation",)
-    _headline: ClassVar = ("loadings", "factor_correlations")
+    _resampled: ClassVar = ("eigenvalues", "factor_correlations")
+    _kind: ClassVar = "rotation"
+    _stored_as: ClassVar = {"_criterion": "method"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In older pickles the criterion is called `_method`."""
+        vars(self).update({"_criterion" if name == "_method" else name: value for name, value in state.items()})
+
+    @precise
+    def _covariances(self) -> Array:
+        """Return those (..., sides, ndim, ndim) of the fit's scores times the rotation."""
+        turn = self.rotation[..., None, :, :]
+        before = self.fit._loadings().score_covariances
+        return turn.mT @ turn if before is None else turn.mT @ before @ turn
+
+    def _units(self) -> Array:
+        """Return what gives those scores (..., sides, ndim) the variance 1."""
+        return inverse_sqrt(xp.diagonal(self._covariances(), axis1=-2, axis2=-1))
 
     @property
-    @precise
     def factor_correlations(self) -> Array:
-        """(ndim, ndim), between the rotated scores. After varimax it is the identity."""
-        return self.rotation.mT @ self.rotation
+        """(ndim, ndim), between the rotated scores, and for a `cca` between those of x.
+
+        After varimax it is the identity, unless the fit's own scores correlate, as they do under a ridge.
+        """
+        if self.fit._loadings().covariances_lost:
+            warn("This fit was saved without the correlations of its scores, which are taken to be 0. Fit it again.")
+        unit = self._units()[..., 0, :]
+        return self._covariances()[..., 0, :, :] * unit[..., :, None] * unit[..., None, :]
+
+    @precise
+    def _unscaled_structure(self) -> Array:
+        return self.loadings @ (self.rotation.mT @ self.rotation)
 
     @property
-    @precise
     def structure(self) -> Array:
         """(K, ndim), the correlations of the variables with the rotated scores. After varimax they are the loadings."""
-        return self.loadings @ self.factor_correlations
+        answer = self.fit._loadings()
+        if answer.score_covariances is None or not answer.with_scores:
+            return self._unscaled_structure()
+        heights = [self.fit._array(name).shape[-2] for name in answer.names]
+        return self._unscaled_structure() * self._units()[..., np.repeat(np.arange(len(heights)), heights), :]
 
     def _parts(self) -> Array:
-        variances = (self.loadings * self.structure).sum(-2)
+        """Return the share (ndim,) of what the dimensions explain together that falls to each."""
+        explained = self.fit._loadings().explained
+        if explained is None:
+            variances = (self.loadings * self._unscaled_structure()).sum(-2)
+        else:
+            variances = (la.inv(self.rotation).mT * explained[..., :, None] * self.rotation).sum(-2)
         return variances / variances.sum(-1, keepdims=True)
 
     @property
     def eigenvalues(self) -> Array:
         """(ndim,): the sum of the fit's eigenvalues, shared out as the rotated dimensions explain the variables."""
-        return self._parts() * strengths(self.fit).sum(-1, keepdims=True)
+        overview = self.fit._overview()
+        before = overview["eigenvalue"] if "eigenvalue" in overview else self.fit._strength().values
+        return self._parts() * before.sum(-1, keepdims=True)
 
     @property
     def shares(self) -> Array:
         """The same (ndim,) for the fit's shares of the inertia."""
-        return self._parts() * self.fit.shares.sum(-1, keepdims=True)
+        return self._parts() * self.fit._array("shares").sum(-1, keepdims=True)
 
     @property
     @precise
     def quantifications(self) -> Array:
         """(K, ndim), the fit's category centroids on the rotated scores."""
-        return self.fit.quantifications @ self.rotation
+        return self.fit._array("quantifications") @ self.rotation
 
     @property
     @precise
     def supplementary(self) -> Array:
         """The same for the supplementary columns."""
-        return self.fit.supplementary @ self.rotation
+        return self.fit._array("supplementary") @ self.rotation
 
-    def _index(self, rows: str) -> tuple[list[Any], list[str]]:
-        parts = [self.fit._index(self.fit._tables[name]) for name in loading_names(self.fit)]
+    def _unrotated(self) -> Result:
+        return self.fit
+
+    def _index(self, rows: str) -> Axis:
+        if rows != "loadings":
+            return super()._index(rows)
+        parts = [self.fit._index(self.fit._tables[name]) for name in self.fit._loadings().names]
         return [label for labels, _ in parts for label in labels], parts[0][1]
 
     def _overview(self) -> dict[str, Array]:
         return {"eigenvalue": self.eigenvalues} | ({"share": self.shares} if hasattr(self, "shares") else {})
 
+    def _headline(self) -> tuple[str, ...]:
+        return "eigenvalues", "loadings", "factor_correlations"
+
     def _notes(self) -> list[str]:
-        return [self._method, *super()._notes()]
+        return [self._criterion, *super()._notes()]
 
-    def _set_coefficients(self) -> Array:
-        return self.fit._set_coefficients() @ self.rotation
+    def _special_frames(self) -> dict[str, Callable[[], Any]]:
+        def turned(name: str) -> Any:
+            table = self.fit.to_frame(name).dot(np.asarray(self.rotation))
+            return table.set_axis(dimensions(self._ndim()), axis=1)
 
-    def to_frame(self, name: str = "eigenvalues") -> Any:
-        """An array of the result, by its name, as a labelled pandas DataFrame."""
-        if name == "factor_correlations":
-            return by_dimension(dict(zip(dimensions(self._ndim()), self.factor_correlations)))
-        if name in ("quantifications", "supplementary") and hasattr(self.fit, name):
-            return self.fit.to_frame(name).dot(np.asarray(self.rotation)).set_axis(dimensions(self._ndim()), axis=1)
-        return super().to_frame(name)
+        names = [name for name in ("quantifications", "supplementary") if name in self.fit._tables]
+        return super()._special_frames() | {name: functools.partial(turned, name) for name in names}
+
+    def _strength(self) -> Strength:
+        label = "Eigenvalue" if "eigenvalue" in self.fit._overview() else self.fit._strength().label
+        return Strength("eigenvalues", label, self.eigenvalues)
+
+    def _scree(self) -> Scree:
+        return Scree(self._strength().label, self.eigenvalues, self._ndim(), self.fit._scree().unrelated)
+
+    def _axis_note(self, dim: int) -> str:
+        return f"{self.shares[dim]:.1%}" if hasattr(self, "shares") else ""
+
+    def _set_names(self) -> list[str]:
+        return self.fit._set_names()
+
+    def _statistics(self) -> dict[str, Array]:
+        kept = {name: values for name, values in self.fit._statistics().items() if name == "transformations"}
+        return super()._statistics() | kept
+
+    def _ranges(self) -> dict[str, Range]:
+        ranges = {"eigenvalues": NOT_NEGATIVE, "factor_correlations": CORRELATION}
+        return ranges | ({"loadings": CORRELATION} if self._criterion == "varimax" else {})
+
+    def _test_statistic(self) -> Array:
+        """A rotation mixes the dimensions, so they are tested as they were before it."""
+        return self.fit._test_statistic()
+
+    def _held_out(self) -> HeldOut:
+        return self.fit._held_out()
+
+    def _score_coefficients(self) -> Array | None:
+        before = self.fit._score_coefficients()
+        return None if before is None else before @ self.rotation
+
+    def _align_variables(self, replicates: Replicates) -> None:
+        self.fit._align_variables(replicates)
+
+    def _align_axes(self, replicates: Replicates, turns: Turns) -> None:
+        super()._align_axes(replicates, turns)
+        replicates["factor_correlations"] = turns.matched.mT @ replicates["factor_correlations"] @ turns.matched
+
+    def _loadings(self) -> Loadings:
+        return Loadings(("loadings",))
+
+    def _contributions(self, by: str | None) -> None:
+        if by == "categories":
+            self._refuse("contributions of categories")
+
+    def _points(self) -> Points:
+        before = self.fit._points()
+        return before._replace(coordinates=before.coordinates @ np.asarray(self.rotation), cos2=None)
 
     @precise
+    def _turned(self, scores: Array, side: int = 0) -> Array:
+        scores, rotation, units = together((scores, self.rotation, self._units()))
+        return scores @ (rotation * units[side][None, :])
+
+    def _row_scores(self, data: Any) -> Array:
+        return self._turned(self.fit._row_scores(data))
+
+    def _row_masses(self, data: Any) -> Array | None:
+        return self.fit._row_masses(data)
+
+    def _category_means(self, data: Any) -> Array:
+        return self._turned(self.fit._category_means(data))
+
     def transform(self, *data: Any, unseen: str = "error", **named: Any) -> Any:
         """The rotated scores (n, ndim) of any rows, with variance 1.
 
         It takes the data that the fit's `transform` takes.
         """
 
-        def rotated(scores: Any) -> Any:
-            values, rotation = together((self._scores(scores), self.rotation))
-            return like(scores, values @ rotation, dimensions(len(rotation)))
+        def rotated(scores: Any, side: int) -> Any:
+            return like(scores, self._turned(self._scores(scores), side), dimensions(self._ndim()))
 
         if "scaling" in named or any(isinstance(part, str) for part in data):
             raise TypeError("Rotated scores are always standard, so transform takes no scaling.")
-        scores = self.fit.transform(*data, unseen=unseen, **named)
-        return tuple(map(rotated, scores)) if isinstance(scores, tuple) else rotated(scores)
-
-
-def loading_names(fit: Result) -> list[str]:
-    """The arrays that hold a fit's loadings: one, one for each side of a CCA, or none."""
-    return [name for name in ("loadings", "x_loadings", "y_loadings") if name in fit._tables]
-
-
-def strengths(fit: Any) -> Array:
-    """The eigenvalues of a fit's dimensions, or what it has in their place."""
-    return next(getattr(fit, name) for name in ("eigenvalues", "criterion", "spectrum") if hasattr(fit, name))
+        unrotated: Any = self.fit
+        scores = unrotated.transform(*data, unseen=unseen, **named)
+        if isinstance(scores, tuple):
+            return tuple(rotated(part, side) for side, part in enumerate(scores))
+        first_set = data[0] if data else named.get("x", named.get("data"))
+        return rotated(scores, 1 if first_set is None else 0)

@@ -1,7 +1,7 @@
 """The results of optimal scaling."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +11,8 @@ from jaxgifi.crossproducts.scoring import transformed
 from jaxgifi.encoding.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import take
+from jaxgifi.results.answers.alignment import Replicates, turn_transformations
+from jaxgifi.results.answers.values import Loadings, Scree
 from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
 from jaxgifi.results.reporting.display import as_frame, category_labels, like
@@ -44,7 +46,37 @@ class Scaled(Described):
     _title: ClassVar = "PRIMALS"
     _tables: ClassVar = DESCRIPTIONS | {"loadings": "copies", "weights": "copies"}
     _signless: ClassVar = SIGNLESS
-    _headline: ClassVar = ("loadings",)
+    _axes: ClassVar = Described._axes | {"correlations": ("copies", "copies")}
+    _resampled: ClassVar[tuple[str, ...]] = ("eigenvalues", "transformations")
+    _kind: ClassVar[str] = "primals"
+    _stored_as: ClassVar = {"_transformations": "transformations", "_copies": "copies", "_unused": "inertia_left_out"}
+
+    @property
+    def _multiple(self) -> bool:
+        """Whether any variable is quantified anew for each dimension."""
+        return max(self._copies) > 1 or (self._unused is not None and bool(self._unused > 1e-6))
+
+    def _headline(self) -> tuple[str, ...]:
+        return "eigenvalues", "discrimination" if self._multiple else "loadings"
+
+    def _scree(self) -> Scree:
+        """A further dimension would get further copies, so past the fit's the spectrum would show a false elbow."""
+        scree = super()._scree()
+        return scree._replace(values=self.eigenvalues) if self._multiple else scree
+
+    def _loadings(self) -> Loadings:
+        pairs = zip(self._encoder.coding, self._copies)
+        return Loadings(("loadings",), owners=[variable.name for variable, count in pairs for _ in range(count)])
+
+    def _inverse_deviations(self) -> Array:
+        return xp.abs(self._transformations[:, 0])
+
+    def _turn_transformations(self, replicates: Replicates) -> dict[Hashable, np.ndarray]:
+        masses = np.asarray(self._encoder.mean)[self._encoder.layout.shown()]
+        return turn_transformations(replicates, self._variables(), self.transformations, masses)
+
+    def _align_variables(self, replicates: Replicates) -> None:
+        self._turn_transformations(replicates)
 
     @property
     def shares(self) -> Array:
@@ -65,7 +97,8 @@ class Scaled(Described):
     @property
     def total_cronbach_alpha(self) -> Array:
         """`cronbach_alpha` of the sum of the eigenvalues, which CATPCA prints as its total."""
-        m, total = len(self._sets), self.eigenvalues.sum(-1)
+        m = len(self._sets)
+        total = self.eigenvalues.sum(-1)
         return safe_ratio(m * total - 1, (m - 1) * total)
 
     def _squared_distances(self, data: Any, unseen: str) -> Array:
@@ -74,24 +107,28 @@ class Scaled(Described):
 
     def _reconstructed(self, scores: Array) -> list[Array]:
         """What is transformed to the value nearest to each variable's regression on the scores."""
-        encoder, layout, found = self._encoder, self._encoder.layout, []
+        encoder = self._encoder
+        layout = self._encoder.layout
+        columns = []
         for j, end in zip(layout.active, np.cumsum([self._copies[j] for j in layout.active])):
-            basis, own, knots = layout.bases[j], np.array(layout.blocks[j]), encoder.knots[j]
-            fitted, values = (
-                scores @ self.loadings[end - self._copies[j] : end].T,
-                self._transformations[own, : self._copies[j]],
-            )
+            basis = layout.bases[j]
+            block = np.array(layout.blocks[j])
+            knots = encoder.knots[j]
+            fitted = scores @ self.loadings[end - self._copies[j] : end].T
+            values = self._transformations[block, : self._copies[j]]
             if basis.kind == "numeric":
-                found.append(encoder.origin[own[0]] + (fitted[:, 0] + encoder.mean[own] @ values[:, 0]) / values[0, 0])
+                columns.append(
+                    encoder.origin[block[0]] + (fitted[:, 0] + encoder.mean[block] @ values[:, 0]) / values[0, 0]
+                )
             elif basis.kind == "crisp" or knots is None:
-                found.append(nearest(fitted, values[: basis.shown], encoder.mean[own[: basis.shown]] > 0))
+                columns.append(nearest(fitted, values[: basis.shown], encoder.mean[block[: basis.shown]] > 0))
             elif encoder.coding[j].level == "monotone":
-                found.append(inverse_spline(fitted[:, 0], values[: basis.width, 0], knots, basis.degree or 0))
+                columns.append(inverse_spline(fitted[:, 0], values[: basis.width, 0], knots, basis.degree or 0))
             else:
                 x = xp.linspace(knots[0], knots[-1], 512)
                 curve = splines.basis(x[None], knots[None], basis.degree or 0)[0].T @ values[: basis.width]
-                found.append(x[nearest(fitted, curve, np.ones(512, bool))])
-        return found
+                columns.append(x[nearest(fitted, curve, np.ones(512, bool))])
+        return columns
 
     def _copy_names(self) -> list[Hashable]:
         pairs = zip(self._encoder.coding, self._copies)
@@ -106,7 +143,8 @@ class Scaled(Described):
         return self._transformations[..., self._encoder.layout.shown(), : max(self._copies)]
 
     def _set_coefficients(self) -> Array:
-        layout, first = self._encoder.layout, np.cumsum((0, *self._copies[:-1]))
+        layout = self._encoder.layout
+        first = np.cumsum((0, *self._copies[:-1]))
         copy = np.arange(max(self._copies))
         index = np.where(copy < np.array(self._copies)[:, None], first[:, None] + copy, sum(self._copies))
         return self._by_set(
@@ -116,20 +154,21 @@ class Scaled(Described):
     def _overview(self) -> dict[str, Array]:
         return super()._overview() | {"cronbach_alpha": self.cronbach_alpha}
 
-    def to_frame(self, name: str = "eigenvalues") -> Any:
-        """An array of the result, by its name, as a labelled pandas DataFrame."""
-        if name == "correlations":
-            return as_frame(self.correlations, self._copy_names(), self._copy_names(), ["variable"])
-        if name == "variance_accounted_for":
-            table = self.to_frame("discrimination")
-            return table.assign(total=table.sum(axis=1))
-        if name != "transformations":
-            return super().to_frame(name)
-        layout, copies = self._encoder.layout, np.arange(max(self._copies))
+    def _variance_frame(self) -> Any:
+        table = self.to_frame("discrimination")
+        return table.assign(total=table.sum(axis=1))
+
+    def _transformations_frame(self) -> Any:
+        layout = self._encoder.layout
+        copies = np.arange(max(self._copies))
         exists = copies[None, :] < np.array(self._copies)[layout.owner, None]
         values = np.where(exists, self._transformations[..., : len(copies)], np.nan)[layout.shown()]
         index = category_labels(self._encoder, layout.active)
         return as_frame(values, index, [f"copy{s + 1}" for s in copies], ["variable", "category"])
+
+    def _special_frames(self) -> dict[str, Callable[[], Any]]:
+        frames = {"variance_accounted_for": self._variance_frame, "transformations": self._transformations_frame}
+        return super()._special_frames() | frames
 
     def quantify(self, data: Any, *, unseen: str = "error") -> Any:
         """The transformed variables (n, C) of any rows, with mean 0 and variance 1 on the training rows.
@@ -141,7 +180,8 @@ class Scaled(Described):
             >>> jg.princals(survey).quantify(survey).shape
             (944, 6)
         """
-        active, width = self._encoder.layout.active, self._transformations.shape[-1]
+        active = self._encoder.layout.active
+        width = self._transformations.shape[-1]
         data = self._rows(data)
         values = score(transformed, self._encoder, active, self._transformations, data, unseen)
         columns = [place * width + s for place, j in enumerate(active) for s in range(self._copies[j])]
@@ -163,6 +203,7 @@ class Scaling(Scaled):
     converged: Array
 
     _title: ClassVar = "Optimal scaling"
+    _kind: ClassVar[str] = "scaling"
 
 
 @pytree
@@ -177,6 +218,8 @@ class Aspect(Scaling):
     value: Array
 
     _title: ClassVar = "Aspect"
+    _resampled: ClassVar = ("eigenvalues", "value", "transformations")
+    _kind: ClassVar = "aspect"
 
     def _notes(self) -> list[str]:
         return [f"value {float(self.value):.6f}", *super()._notes()[1:]]

@@ -1,10 +1,11 @@
 """The result of cross-validation."""
 
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from jaxgifi.results.base import Result
 from jaxgifi.results.reporting.display import Printed, Summary
 from jaxgifi.runtime.placement import pytree, static_field
 
@@ -14,14 +15,18 @@ class CrossValidation(Printed):
     """The result of `cross_validate`.
 
     Attributes:
-        scores: (settings, folds), the held-out score of each setting in each fold. Higher is better.
+        scores: (settings, folds). The mean of a row is the score of all held-out rows together, and higher is better.
+            An entry is what its fold adds to that, as a jackknife's pseudo-value, so their spread gives its error.
         fit: The method with the best setting, on all rows.
     """
 
     scores: np.ndarray
-    fit: Any
+    fit: Result
     _settings: tuple[tuple[tuple[str, "Given"], ...], ...] = static_field()
     _measure: str = static_field()
+
+    _kind: ClassVar = "cross_validation"
+    _stored_as: ClassVar = {"_settings": "settings", "_measure": "measure"}
 
     @property
     def settings(self) -> list[dict[str, Any]]:
@@ -50,7 +55,7 @@ class CrossValidation(Printed):
     def summary(self) -> Summary:
         facts = [f"{self.scores.shape[1]} folds", self._measure, *(f"best {k}={v!r}" for k, v in self.best.items())]
         varied = len({setting.get("ndim") for setting in self.settings}) > 1
-        note = "This score favours fewer dimensions. permutation_test tells how many are real." * varied
+        note = "This score favours fewer dimensions. permutation_test tells how many are real." if varied else ""
         return Summary(f"Cross-validation: {', '.join(facts)}", {"Settings": self.to_frame()}, note)
 
 

@@ -24,12 +24,17 @@ _QUIET = contextvars.ContextVar("quiet", default=False)
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """Skip the checks and warnings in this context, which fits a model again that has had them."""
+    """Give no warnings in this context, which fits a model again that has had them. Errors are still raised."""
     token = _QUIET.set(True)
     try:
         yield
     finally:
         _QUIET.reset(token)
+
+
+def is_refit() -> bool:
+    """Whether this code runs inside `quietly`."""
+    return _QUIET.get()
 
 
 def known(flag: Any) -> bool:
@@ -38,14 +43,26 @@ def known(flag: Any) -> bool:
 
 
 def check(function: Callable[P, None]) -> Callable[P, None]:
-    """Mark a function that looks at values in order to raise or warn. Under a trace it is skipped."""
+    """Mark a function that looks at values in order to raise. Under a trace it is skipped."""
 
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> None:
-        if not _QUIET.get() and not traced(args, kwargs):
+        if not traced(args, kwargs):
             function(*args, **kwargs)
 
     return checked
+
+
+def advisory(function: Callable[P, None]) -> Callable[P, None]:
+    """Mark a function that looks at values only in order to warn. Under a trace, or `quietly`, it is skipped."""
+    checked = check(function)
+
+    @functools.wraps(function)
+    def advised(*args: P.args, **kwargs: P.kwargs) -> None:
+        if not _QUIET.get():
+            checked(*args, **kwargs)
+
+    return advised
 
 
 def only_if(ok: Flag, result: T) -> T:
@@ -68,9 +85,11 @@ def warn(message: str) -> None:
     """Warn, and point at the caller's line."""
     if _QUIET.get():
         return
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
 
 

@@ -1,6 +1,6 @@
 """Running a random experiment many times, in chunks of bounded memory."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -18,10 +18,26 @@ def keys_of(key: Array, numbers: Array) -> jax.Array:
     return jax.vmap(lambda number: jax.random.fold_in(jnp.asarray(key), number))(numbers)
 
 
-def generators(key: Array, numbers: Iterable[int]) -> list[np.random.Generator]:
-    """The same for draws on the host."""
-    seed = np.ravel(jax.random.key_data(key)).tolist()
-    return [np.random.default_rng([*seed, int(number)]) for number in numbers]
+def seed_of(key: Any) -> list[int]:
+    """Return the numbers in a key, for draws on the host. A plain seed needs no JAX, whose backend stays asleep."""
+    usual = jax.config.values["jax_default_prng_impl"] == "threefry2x32"
+    if usual and isinstance(key, int | np.integer) and 0 <= key < 2**31:
+        return [0, int(key)]
+    key = read_key(key)
+    if traced(key):
+        raise TypeError("key must be a concrete JAX random key: replicates are run from the host, outside jit.")
+    return [int(number) for number in np.ravel(jax.random.key_data(key))]
+
+
+def generator(seed: list[int], number: int) -> np.random.Generator:
+    """Return the generator of one replicate, whichever chunk it is in."""
+    return np.random.default_rng([*seed, number])
+
+
+def chunk_length(count: int, longest: int) -> int:
+    """Return the length of the fewest equal chunks that hold `count` replicates."""
+    chunks = -(-count // longest)
+    return -(-count // chunks)
 
 
 def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_size: int, progress: bool) -> Any:
@@ -29,9 +45,9 @@ def replicate(run_chunk: Callable[[Any, Any], Any], key: Any, count: int, chunk_
     key = read_key(key)
     if traced(key):
         raise TypeError("key must be a concrete JAX random key: replicates are run from the host, outside jit.")
-    chunks = -(-count // whole(chunk_size, "chunk_size"))
-    length, parts = -(-count // chunks), []
-    with progress_bar(total=count, shown=progress and chunks > 1) as bar:
+    length = chunk_length(count, whole(chunk_size, "chunk_size"))
+    parts = []
+    with progress_bar(total=count, shown=progress and length < count) as bar:
         for start in range(0, count, length):
             parts.append(to_host(run_chunk(key, np.arange(start, start + length, dtype=np.uint32))))
             bar.update(min(length, count - start))

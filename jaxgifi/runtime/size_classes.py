@@ -26,15 +26,19 @@ Loop = Callable[[Any, Array, Limits], tuple[Array, Run]]
 
 _HISTORY = 8192
 # These loops are many small kernels, which gain nothing from the optimizations that take most of a compilation.
-_OPTIONS: tuple[tuple[str, Any], ...] = (("xla_backend_optimization_level", 1),)
-_OPTIONS += (("xla_cpu_use_fusion_emitters", False),) * jax.__version__.startswith("0.10.")
+FAST_COMPILATION: tuple[tuple[str, Any], ...] = (("xla_backend_optimization_level", 1),)
+if jax.__version__.startswith("0.10."):
+    FAST_COMPILATION += (("xla_cpu_use_fusion_emitters", False),)
 _EXACT = contextvars.ContextVar("exact", default=False)
 
 
 def size_class(size: int, least: int) -> int:
     """The first of `least`, and then of the powers of two and their halfway points, that holds `size`."""
+    if size <= least:
+        return least
     power = 1 << (size - 1).bit_length()
-    return least if size <= least else 3 * power // 4 if size <= 3 * power // 4 else power
+    halfway = 3 * power // 4
+    return halfway if size <= halfway else power
 
 
 @contextlib.contextmanager
@@ -74,9 +78,15 @@ def _on_host(loop: Loop, data: Any, starts: Array, axes: str, least: Mapping[str
     bounds = Limits(np.asarray(limits.tol, np.float64), np.asarray(limits.max_iter, np.int32), room)
     (*shared, _, tol, max_iter), key = split((_padded(data, least), padded[0], bounds))
     with host_precision():
-        run, shared = executable(loop, key, _OPTIONS), jax.device_put(shared)
+        run = executable(loop, key, FAST_COMPILATION)
+        shared = jax.device_put(shared)
         run.lower(*shared, padded[0], tol, max_iter).compile()  # before the threads, which would each compile it
-    ends = in_threads(lambda start: jax.device_get(run(*shared, start, tol, max_iter)), list(padded))
+
+    def from_start(start: Array) -> Any:
+        with host_precision():
+            return jax.device_get(run(*shared, start, tol, max_iter))
+
+    ends = in_threads(from_start, list(padded))
     points, runs = jax.tree.map(lambda *leaves: np.stack(leaves), *ends)
     return points[tuple(map(slice, starts.shape))], runs._replace(history=runs.history[:, : limits.room])
 
@@ -94,6 +104,11 @@ def best_of(
     else:
         data, starts, limits = _held((data, starts, limits))
         points, runs = jax.vmap(lambda start: loop(data, start, limits))(starts)
+    return lowest_of(points, runs)
+
+
+def lowest_of(points: Array, runs: Run) -> tuple[Array, Run]:
+    """Return the first of several searches that ends lowest, up to rounding. One that converged goes before others."""
     ends = xp.nan_to_num(runs.history[:, -1], nan=np.inf)
     lowest = ends <= ends.min() + epsilon(ends) ** 0.75 * (1 + xp.abs(ends.min()))
     winner = xp.argmax(xp.where(lowest, xp.where(runs.converged, 2, 1), 0))

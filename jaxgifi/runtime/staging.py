@@ -5,6 +5,7 @@ Executables are kept in one bounded cache. Arrays are a function's arguments, an
 
 import contextlib
 import functools
+import importlib.util
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -41,10 +42,10 @@ def executable(function: Callable[..., Any], key: Any, options: tuple[tuple[str,
 
     def on_any_mesh(*arrays: Any) -> Any:
         """Explicit axes would want a sharding for every gather and product. The compiler can choose those itself."""
-        split_up = [own for own in (jax.typeof(array).sharding for array in arrays) if any(own.spec)]
+        split_up = [sharding for sharding in (jax.typeof(array).sharding for array in arrays) if any(sharding.spec)]
         if not split_up or hasattr(function, "shards_itself"):
             return of_arrays(*arrays)
-        rows = [next(axes for axes in split_up[0].spec if axes)] * hasattr(function, "row_by_row")
+        rows = [next(axes for axes in split_up[0].spec if axes)] if hasattr(function, "row_by_row") else []
         result = jax.sharding.NamedSharding(split_up[0].mesh, jax.sharding.PartitionSpec(*rows))
         return jax.sharding.auto_axes(of_arrays, axes=result.mesh.explicit_axes, out_sharding=result)(*arrays)
 
@@ -101,7 +102,11 @@ def _largest(arguments: Any) -> int:
 
 
 def _repays_an_accelerator(arguments: Any) -> bool:
-    return _largest(arguments) > _WORTH_AN_ACCELERATOR and jax.default_backend() != "cpu"
+    if _largest(arguments) <= _WORTH_AN_ACCELERATOR:
+        return False
+    # Asking JAX for its devices starts its backend, after which a fork is unsafe. With no plugin it has none.
+    installed = any(importlib.util.find_spec(name) for name in ("jax_plugins", "libtpu"))
+    return installed and jax.default_backend() != "cpu"
 
 
 def staged(function: Callable[P, T]) -> Callable[P, T]:

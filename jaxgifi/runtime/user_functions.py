@@ -51,7 +51,9 @@ def _digest(function: Callable[..., Any], *examples: Any) -> Hashable:
 
 def _without_numbers(closed: Any) -> tuple[list[Any], Callable[..., Array]]:
     """The constants and floating literals of a traced function, and the function of them and of its argument."""
-    jaxpr, numbers, names = closed.jaxpr, list(closed.consts), list(closed.jaxpr.constvars)
+    jaxpr = closed.jaxpr
+    numbers = list(closed.consts)
+    names = list(closed.jaxpr.constvars)
 
     def name(atom: Any) -> Any:
         if not hasattr(atom, "val") or not jnp.issubdtype(atom.aval.dtype, jnp.floating):
@@ -115,9 +117,9 @@ def freeze_optimizer(optimizer: Any) -> Keyed[Any]:
 
 def _constants(closed: Any) -> list[Any]:
     """All the numbers in a traced function, which its text would round or leave out."""
-    found = list(getattr(closed, "consts", ()))
+    constants = list(getattr(closed, "consts", ()))
     for equation in closed.eqns:
-        found += [atom.val for atom in equation.invars if isinstance(atom, core.Literal)]
+        constants += [atom.val for atom in equation.invars if isinstance(atom, core.Literal)]
         inner = jax.tree.leaves(list(equation.params.values()))
-        found += [x for part in inner if hasattr(part, "eqns") for x in _constants(part)]
-    return found
+        constants += [x for part in inner if hasattr(part, "eqns") for x in _constants(part)]
+    return constants

@@ -40,7 +40,8 @@ def ca(counts: Array, active: tuple[int, int], ndim: int) -> Solution:
     flat = active[0] < active[1]
     counts, (tall, wide) = (counts.T, active[::-1]) if flat else (counts, active)
     table = counts[:tall, :wide]
-    sums, total = table.sum(1), table.sum()
+    sums = table.sum(1)
+    total = table.sum()
     masses = table.sum(0) / total
     residuals = (table * inverse(sums)[:, None] - masses[None, :]) * (sums * inverse_sqrt(sums * total))[:, None]
     products = residuals.T @ residuals * xp.outer(inverse_sqrt(masses), inverse_sqrt(masses))

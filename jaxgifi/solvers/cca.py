@@ -27,63 +27,68 @@ class Solution(NamedTuple):
 
 
 @solver
-def cca(own: Moments, model: Model, ridge: Array, space: RowSpace | None, widths: tuple[int, int]) -> Solution:
+def cca(moments: Moments, model: Model, ridge: Array, space: RowSpace | None, widths: tuple[int, int]) -> Solution:
     """`widths` bounds the rank of each set, with its ridge."""
-    whitener = set_whitener(own, model, ridge)
+    whitener = set_whitener(moments, model, ridge)
     x, y = xp.split(whitener[:, first_columns(model, widths)], [widths[0]], axis=1)
-    left, _, right = svd(x.T @ own.between @ y)
+    left, _, right = svd(x.T @ moments.between @ y)
     weights = xp.stack([x @ left, y @ right])
-    covariances = own.between[None] @ weights
+    covariances = moments.between[None] @ weights
     unit = inverse_sqrt((weights * covariances).sum(1, keepdims=True), 64 * epsilon(weights))  # 1 with no ridge
-    weights, covariances = weights * unit, covariances * unit
+    weights = weights * unit
+    covariances = covariances * unit
     correlations = (weights[0] * covariances[1]).sum(0)
 
-    weights, covariances = weights[..., : model.ndim], covariances[..., : model.ndim]
+    weights = weights[..., : model.ndim]
+    covariances = covariances[..., : model.ndim]
     roots = xp.stack([inverse_root(w.T @ c) for w, c in zip(weights, covariances)])
-    precision = own.margins.precision if space is None else inverse(space.deviation)
+    inverse_deviation = moments.margins.inverse_deviation if space is None else inverse(space.deviation)
     weights = xp.stack([lifted_weights(space, model.blocks, side) for side in weights])
     covariances = xp.stack([lifted_covariances(space, model.blocks, side) for side in covariances])
-    loadings = covariances * precision[None, :, None]
+    loadings = covariances * inverse_deviation[None, :, None]
     sign = signs(loadings.sum(0))  # the sum of the variates is the score of MCCA
     sign = (sign * upward(loadings.sum(0) * sign, model.number if space is None else None))[None]
     slopes = covariances @ roots @ roots
     return Solution(
-        correlations, ranks_of(whitener, model), precision > 0, weights * sign, loadings * sign, slopes * sign
+        correlations, ranks_of(whitener, model), inverse_deviation > 0, weights * sign, loadings * sign, slopes * sign
     )
 
 
 @solver
-def residual_criteria(own: Moments, model: Model, ridge: Array, weights: Array) -> Array:
+def residual_criteria(moments: Moments, model: Model, ridge: Array, weights: Array) -> Array:
     """For each dimension s, the largest criterion (p,) once the variates before s are removed.
 
     The criterion is the canonical correlation, or with a ridge the covariance under its constraint. `weights`
     (2, K, p) come from a table with the same sets, whose rows may be paired differently.
     """
-    whitener, metric = set_whitener(own, model, ridge), shrunk(own, model, ridge)[0]
+    whitener = set_whitener(moments, model, ridge)
+    metric = shrunk(moments, model, ridge)[0]
     x, y = (whitener[:, np.array(block)] for block in model.set_blocks)
-    left, right = x.T @ metric @ weights[0], y.T @ metric @ weights[1]
+    left = x.T @ metric @ weights[0]
+    right = y.T @ metric @ weights[1]
     left, right = (side * inverse_sqrt((side**2).sum(0, keepdims=True)) for side in (left, right))
     earlier = xp.tri(weights.shape[-1], k=-1, dtype=weights.dtype)[:, None, :]
-    rest = xp.broadcast_to(x.T @ own.between @ y, (len(earlier), x.shape[1], y.shape[1]))
+    rest = xp.broadcast_to(x.T @ moments.between @ y, (len(earlier), x.shape[1], y.shape[1]))
     rest = rest - (left[None] * earlier) @ (left.T[None] @ rest)
     rest = rest - (rest @ (right[None] * earlier)) @ right.T[None]
     return la.svd(rest, compute_uv=False)[:, 0]
 
 
 @solver
-def ridge_path(own: Moments, model: Model, ridges: Array) -> Array:
+def ridge_path(moments: Moments, model: Model, ridges: Array) -> Array:
     """The weights (r, 2, K, p) of `cca`, up to their scale, for many `ridges` (r, 2).
 
     A ridge keeps a set's principal axes, so those are found once. NaN where their rounding error would matter.
     """
-    unit, sides = own.margins.precision if model.standardize else xp.ones_like(own.margins.precision), []
+    unit = moments.margins.inverse_deviation if model.standardize else xp.ones_like(moments.margins.inverse_deviation)
+    sides = []
     for block, ridge in zip(map(np.array, model.set_blocks), ridges.T[:, :, None]):
-        variances, axes = eigh(own.within[block][:, block] * xp.outer(unit[block], unit[block]), len(block))
+        variances, axes = eigh(moments.within[block][:, block] * xp.outer(unit[block], unit[block]), len(block))
         shrunken = (1 - ridge) * variances[None, :] + ridge
         root = xp.where(shrunken[:, -1:] > 1e-5 * variances[0], inverse_sqrt(shrunken), np.nan)
         sides.append((take(axes * unit[block, None], places(block, len(unit))), root))
     (x, x_roots), (y, y_roots) = sides
-    across = xp.nan_to_num(x_roots[:, :, None] * (x.T @ own.between @ y)[None] * y_roots[:, None, :])
+    across = xp.nan_to_num(x_roots[:, :, None] * (x.T @ moments.between @ y)[None] * y_roots[:, None, :])
     right = eigh(across.mT @ across, model.ndim)[1]
     pairs = (x, x_roots, across @ right), (y, y_roots, right)
     return xp.stack([axes[None] @ (roots[:, :, None] * turn) for axes, roots, turn in pairs], axis=1)

@@ -13,7 +13,7 @@ from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh, signs
 from jaxgifi.runtime.size_classes import best_of
 from jaxgifi.solvers.mca import whitener_for
-from jaxgifi.solvers.mcca import active_precision
+from jaxgifi.solvers.mcca import active_inverse_deviations
 from jaxgifi.solvers.model import Model, solver
 
 
@@ -31,8 +31,8 @@ class _Tables(NamedTuple):
     member: Annotated[Array, "m K"]
 
     def loss(self, factors: Array) -> Array:
-        own = xp.where(self.member[:, :, None], factors[None], 0).mT @ factors[None]  # L_j' L_j
-        fitted = (own.sum(0) ** 2).sum() - (own**2).sum()
+        grams = xp.where(self.member[:, :, None], factors[None], 0).mT @ factors[None]  # L_j' L_j
+        fitted = (grams.sum(0) ** 2).sum() - (grams**2).sum()
         return (self.matrix**2).sum() - 2 * (factors * (self.matrix @ factors)).sum() + fitted
 
     def step(self, factors: Array) -> Array:
@@ -40,14 +40,15 @@ class _Tables(NamedTuple):
         identity = np.eye(factors.shape[1], dtype=factors.dtype)
 
         def regress(j: Array, factors: Array) -> Array:
-            own = xp.take(self.member, j, axis=0)[:, None]
-            others = xp.where(own, 0, factors)
+            of_variable = xp.take(self.member, j, axis=0)[:, None]
+            others = xp.where(of_variable, 0, factors)
             gram = others.T @ others
-            damping = (
-                epsilon(gram) ** 0.5 * xp.trace(gram) + epsilon(gram) ** 2
-            )  # where the others say nothing, it stays
+            # Where the others say nothing, it stays.
+            damping = epsilon(gram) ** 0.5 * xp.trace(gram) + epsilon(gram) ** 2
             return xp.where(
-                own, la.solve(gram + damping * identity, (self.matrix @ others + damping * factors).T).T, factors
+                of_variable,
+                la.solve(gram + damping * identity, (self.matrix @ others + damping * factors).T).T,
+                factors,
             )
 
         return count_up(self.member.any(1).sum(dtype=np.int32), regress, factors)
@@ -58,9 +59,11 @@ def _alternate(tables: _Tables, start: Array, limits: Limits) -> tuple[Array, Ru
 
 
 @solver
-def joint_ca(own: Moments, model: Model, limits: Limits) -> Solution:
-    m, ndim, whitener = len(model.sets), model.ndim, whitener_for(own, model)[0]
-    whole = own.between * xp.outer(whitener, whitener) / m
+def joint_ca(moments: Moments, model: Model, limits: Limits) -> Solution:
+    m = len(model.sets)
+    ndim = model.ndim
+    whitener = whitener_for(moments, model)[0]
+    whole = moments.between * xp.outer(whitener, whitener) / m
     member = model.variable[None, :] == model.variables[:, None]
     tables = _Tables(whole - block_diagonal(whole, model.blocks), member)
     values, vectors = eigh(whole, ndim)  # the start is Greenacre's adjusted MCA
@@ -70,8 +73,8 @@ def joint_ca(own: Moments, model: Model, limits: Limits) -> Solution:
 
     roots, axes = eigh(factors.T @ factors, ndim)
     standard = whitener[:, None] * (factors @ axes) * inverse_sqrt(roots / m, 64 * epsilon(roots))[None, :]
-    covariances = own.between @ standard
-    sign = signs(covariances * active_precision(own.margins, model)[:, None])
+    covariances = moments.between @ standard
+    sign = signs(covariances * active_inverse_deviations(moments.margins, model)[:, None])
     coefficients = standard * sign * inverse_sqrt((standard * covariances).sum(0, keepdims=True))
     loss = envelope(_Tables.loss, tables, factors, tables.loss(factors))
     return Solution(roots**2, (tables.matrix**2).sum(), loss, standard * sign, coefficients, run)

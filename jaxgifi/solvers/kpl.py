@@ -51,18 +51,16 @@ class _Sets(NamedTuple):
 
     def by_block(self, rotations: Array) -> Array:
         """Each block's part (w,) of `ssq`."""
-        own = (rotations.mT @ self.matrix)[:, :, self.column]  # (m, s, l, y)
-        diagonals = (own * xp.where(self.live[:, :, None], rotations, 0).transpose(2, 0, 1)[None]).sum(3)
+        turned = (rotations.mT @ self.matrix)[:, :, self.column]  # (m, s, l, y)
+        diagonals = (turned * xp.where(self.live[:, :, None], rotations, 0).transpose(2, 0, 1)[None]).sum(3)
         return (diagonals**2).sum((0, 2))
 
     def ssq(self, rotations: Array) -> Array:
         return self.by_block(rotations).sum()
 
     def stationarity(self, rotations: Array) -> Array:
-        slot, identity = (
-            np.arange(rotations.shape[1], dtype=np.int32),
-            np.eye(rotations.shape[1], dtype=rotations.dtype),
-        )
+        slot = np.arange(rotations.shape[1], dtype=np.int32)
+        identity = np.eye(rotations.shape[1], dtype=rotations.dtype)
         pull = rotations.mT @ jax.grad(self.ssq)(rotations) / 4
         free = (slot[None, :] >= self.first[:, None]) & (slot[None, :] < self.ranks[:, None])
         # Each pair of directions is measured by its curvature, which an iterative solve of this system needs.
@@ -100,7 +98,8 @@ def _best_rotations(
     index = padded(consecutive(widths), len(matrix))
     between = matrix - block_diagonal(matrix, consecutive(widths))
     rows = by_set(between, widths)
-    sets, m = _Sets(rows, index % len(matrix), index < len(matrix), first, ranks), len(widths)
+    sets = _Sets(rows, index % len(matrix), index < len(matrix), first, ranks)
+    m = len(widths)
     # The optimum depends on the order of the turns, which therefore follows the sets' association and not the columns.
     orders = np.array(list(itertools.permutations(range(m))) if m <= 4 else [range(m), range(m)[::-1]], np.int32)
     orders = xp.take(_descending((rows**2).sum((1, 2))), orders)
@@ -117,26 +116,30 @@ def _best_rotations(
 
 
 @solver
-def kpl(own: Moments, model: Model, widths: tuple[int, ...], fixed: tuple[bool, ...], limits: Limits) -> Solution:
+def kpl(moments: Moments, model: Model, widths: tuple[int, ...], fixed: tuple[bool, ...], limits: Limits) -> Solution:
     """`fixed` says which sets keep the first direction that they start with."""
-    white, m = whitened(own, model, widths), len(widths)
+    white = whitened(moments, model, widths)
+    m = len(widths)
     # Each set starts from the left singular vectors of its rows of E.
     start = map_blocks(lambda b: eigh(b, b.shape[-1])[1], white.matrix @ white.matrix, consecutive(widths))
-    matrix, ranks = start.T @ white.matrix @ start, xp.minimum(white.ranks, np.array(widths, np.int32))
+    matrix = start.T @ white.matrix @ start
+    ranks = xp.minimum(white.ranks, np.array(widths, np.int32))
     rotations, ssq, run = _best_rotations(matrix, widths, np.array(fixed, np.int32), ranks, limits)
 
     axes = flat(rotations.mT @ by_set((white.whitener @ start).T, widths), widths).T
-    precision = own.margins.precision[:, None]
-    axes = axes * signs(block_diagonal(own.within, model.set_blocks) @ axes * precision)
-    gamma = axes.T @ own.between @ axes
+    inverse_deviation = moments.margins.inverse_deviation[:, None]
+    axes = axes * signs(block_diagonal(moments.within, model.set_blocks) @ axes * inverse_deviation)
+    gamma = axes.T @ moments.between @ axes
     values, vectors = block_eigh(gamma, widths)
-    vectors = vectors * signs(own.between @ axes @ vectors * precision)
+    vectors = vectors * signs(moments.between @ axes @ vectors * inverse_deviation)
     # Turn each direction to load positively on the first eigenvector of its block.
     leading = np.searchsorted(np.sort(directions(widths)), directions(widths))
     turn = xp.where(vectors[np.arange(len(gamma)), leading] < -1e-4, -1, 1).astype(gamma.dtype)[:, None]
-    axes, gamma, vectors = axes * turn.T, turn * gamma * turn.T, turn * vectors
+    axes = axes * turn.T
+    gamma = turn * gamma * turn.T
+    vectors = turn * vectors
     exact, exact_vectors = eigh(gamma / m, len(gamma))
-    exact_vectors = exact_vectors * signs(own.between @ axes @ exact_vectors * precision)
+    exact_vectors = exact_vectors * signs(moments.between @ axes @ exact_vectors * inverse_deviation)
     unit = inverse_sqrt(values, 64 * m * epsilon(values))[None, :]
     association = (gamma**2).sum() - (xp.diag(gamma) ** 2).sum()
     result = Solution(

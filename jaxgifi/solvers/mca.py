@@ -12,7 +12,14 @@ from jaxgifi.linalg.blocks import Blocks, block_diagonal, block_sums, places, ta
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import live, whiten
-from jaxgifi.solvers.mcca import Axes, active_precision, centred, eigenproblem, induced_correlations, times
+from jaxgifi.solvers.mcca import (
+    Axes,
+    active_inverse_deviations,
+    eigenproblem,
+    induced_correlations,
+    times,
+    without_constants,
+)
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import set_whitener
 
@@ -28,32 +35,38 @@ class Solution(NamedTuple):
     correlations: Array
 
 
-def centroids(axes: Axes, own: Margins, model: Model) -> Array:
+def centroids(axes: Axes, margins: Margins, model: Model) -> Array:
     """The mean score (K, p) in each category, and the correlation with the scores for a number."""
-    return axes.covariances * xp.where(model.number, own.precision, inverse(own.mean))[:, None]
+    return axes.covariances * xp.where(model.number, margins.inverse_deviation, inverse(margins.mean))[:, None]
 
 
-def _uncentred(own: Moments) -> Array:
-    return own.within + xp.outer(own.margins.centre, own.margins.centre)
+def _uncentred(moments: Moments) -> Array:
+    return moments.within + xp.outer(moments.margins.centre, moments.margins.centre)
 
 
-def whitener_for(own: Moments, model: Model, design: Array | None = None, spans: Blocks = ()) -> tuple[Array, Array]:
+def whitener_for(
+    moments: Moments, model: Model, design: Array | None = None, spans: Blocks = ()
+) -> tuple[Array, Array]:
     """A whitener for the sets, within the span of the design, and the number of non-trivial solutions."""
     if design is None and not model.grouped and model.disjoint[model.variables].all():  # D is diagonal
-        whitener = xp.where(model.active, inverse_sqrt(own.margins.scale), 0)
-        left_out = block_sums(xp.where(model.active, 0, own.margins.scale), model.blocks)[model.variables]
-        return whitener, (whitener > 0).sum(dtype=np.int32) - own.margins.constants + (left_out > 0).sum(dtype=np.int32)
-    trivial: Array | int = 0 if model.centred else own.margins.constants
+        whitener = xp.where(model.active, inverse_sqrt(moments.margins.scale), 0)
+        left_out = block_sums(xp.where(model.active, 0, moments.margins.scale), model.blocks)[model.variables]
+        return whitener, (whitener > 0).sum(dtype=np.int32) - moments.margins.constants + (left_out > 0).sum(
+            dtype=np.int32
+        )
+    trivial: Array | int = 0 if model.trivial_constants else moments.margins.constants
     if design is None:
-        whitener = set_whitener(own, model)
+        whitener = set_whitener(moments, model)
     else:
-        within, blocks = own.within, spans
+        within = moments.within
+        blocks = spans
         if len(spans) == 1:  # one quantification for all variables, which therefore share one centre
-            within, trivial = _uncentred(own), 1
+            within = _uncentred(moments)
+            trivial = 1
         else:
             blocks = tuple(tuple(c for j in members for c in spans[j]) for members in model.sets)
         within = design.T @ block_diagonal(within, model.set_blocks) @ design
-        whitener = design @ whiten(within, own.margins.scale @ design**2, blocks)
+        whitener = design @ whiten(within, moments.margins.scale @ design**2, blocks)
     return whitener, live(whitener).sum(dtype=np.int32) - trivial
 
 
@@ -63,7 +76,8 @@ def _nontrivial_eigh(roots: Array, model: Model, matrix: Array, count: int) -> t
     A reflection turns each of them into its variable's first column, which is then left out. Columns
     that are likely to be zero go first, where LAPACK skips them.
     """
-    column, first = np.arange(len(roots)), np.array([block[0] for block in model.blocks])[model.variable]
+    column = np.arange(len(roots))
+    first = np.array([block[0] for block in model.blocks])[model.variable]
     kept = column[(column != first) & model.active]
     kept = kept[np.argsort(~model.free[kept], kind="stable")]
     mirror = xp.where(column == first, 1, roots / (1 + roots[first]))[:, None]
@@ -74,46 +88,53 @@ def _nontrivial_eigh(roots: Array, model: Model, matrix: Array, count: int) -> t
     return values, vectors - mirror * block_sums(roots[:, None] * vectors, model.blocks)[model.variable]
 
 
-def free_axes(own: Moments, model: Model, whitener: Array, ndim: int) -> tuple[Array, Axes]:
+def free_axes(moments: Moments, model: Model, whitener: Array, ndim: int) -> tuple[Array, Axes]:
     """The spectrum and the first `ndim` dimensions, with their signs."""
     decompose: Callable[[Array, int], tuple[Array, Array]] = eigh
-    if whitener.ndim == 1 and model.centred and not model.excluded and ndim <= model.active.sum() - len(model.sets):
-        decompose = functools.partial(_nontrivial_eigh, whitener * own.margins.scale, model)
-    spectrum, axes = eigenproblem(own.between, whitener, len(model.sets), ndim, decompose)
-    return spectrum, axes.oriented(active_precision(own.margins, model))
+    if (
+        whitener.ndim == 1
+        and model.trivial_constants
+        and not model.excluded
+        and ndim <= model.active.sum() - len(model.sets)
+    ):
+        decompose = functools.partial(_nontrivial_eigh, whitener * moments.margins.scale, model)
+    spectrum, axes = eigenproblem(moments.between, whitener, len(model.sets), ndim, decompose)
+    return spectrum, axes.oriented(active_inverse_deviations(moments.margins, model))
 
 
 @solver
-def mca(own: Moments, model: Model, design: Array | None, spans: Blocks) -> Solution:
+def mca(moments: Moments, model: Model, design: Array | None, spans: Blocks) -> Solution:
     """The quantifications lie in the span of `design` (K, r), if there is one.
 
     `spans` holds each variable's columns of the design, or a single block if they share them all.
     """
-    whitener, rank = whitener_for(own, model, design, spans)
-    spectrum, axes = free_axes(own, model, whitener, model.ndim)
+    whitener, rank = whitener_for(moments, model, design, spans)
+    spectrum, axes = free_axes(moments, model, whitener, model.ndim)
 
-    single = whitener_for(own, model.ungrouped(), design, spans)[0] if model.grouped else whitener
+    single = whitener_for(moments, model.ungrouped(), design, spans)[0] if model.grouped else whitener
     alone = times(single, times(single.T, axes.covariances))  # each variable's own regression on the scores
-    quantifications = centroids(axes, own.margins, model)
+    quantifications = centroids(axes, moments.margins, model)
     if design is not None:
-        if len(spans) > 1 and model.centred:
-            alone = xp.where(own.margins.scale[:, None] > 0, centred(alone, own.margins.mean, model), 0)
+        if len(spans) > 1 and model.trivial_constants:
+            alone = xp.where(
+                moments.margins.scale[:, None] > 0, without_constants(alone, moments.margins.mean, model), 0
+            )
         quantifications = xp.where((model.indicator & model.active)[:, None], alone, quantifications)
-    fitted = block_diagonal(_uncentred(own), model.blocks) @ alone if len(spans) == 1 else axes.covariances
+    fitted = block_diagonal(_uncentred(moments), model.blocks) @ alone if len(spans) == 1 else axes.covariances
     return Solution(
         spectrum=spectrum,
         inertia=spectrum.sum(),
         rank=rank,
         axes=axes,
         quantifications=quantifications,
-        loadings=axes.covariances * own.margins.precision[:, None],
+        loadings=axes.covariances * moments.margins.inverse_deviation[:, None],
         discrimination=block_sums(alone * fitted, model.blocks)[model.variables],
-        correlations=induced_correlations(own, axes.weights, model),
+        correlations=induced_correlations(moments, axes.weights, model),
     )
 
 
 @solver
-def centroid_distances(own: Moments, model: Model) -> Array:
+def centroid_distances(moments: Moments, model: Model) -> Array:
     """The squared distance (K,) of the centroid of each category's rows from the centre, in the space of all sets."""
-    whitener = whitener_for(own, model)[0]
-    return (times(whitener.T, own.between) ** 2).sum(0) * inverse(own.margins.mean) ** 2 / len(model.sets)
+    whitener = whitener_for(moments, model)[0]
+    return (times(whitener.T, moments.between) ** 2).sum(0) * inverse(moments.margins.mean) ** 2 / len(model.sets)

@@ -12,6 +12,7 @@ from jaxgifi.linalg.blocks import block_sums, owners
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh, inverse_root, signs
 from jaxgifi.linalg.whitening import live
+from jaxgifi.runtime.staging import staged
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import set_whitener
 
@@ -23,9 +24,9 @@ class Axes(NamedTuple):
     covariances: Array  # of the columns with H
     weights: Array  # Y_j: each set's regression on H
 
-    def oriented(self, precision: Array) -> "Axes":
+    def oriented(self, inverse_deviation: Array) -> "Axes":
         """The sign rule: the column that correlates most with a dimension correlates positively."""
-        return self.times(signs(self.covariances * precision[:, None]))
+        return self.times(signs(self.covariances * inverse_deviation[:, None]))
 
     def times(self, sign: Array) -> "Axes":
         return Axes(*(array * sign for array in self))
@@ -63,12 +64,12 @@ def eigenproblem(
     return values - stop_gradient(xp.minimum(values, 0)), standard_axes(vectors, between @ vectors, whitener)
 
 
-def active_precision(own: Margins, model: Model) -> Array:
-    """`own.precision`, and 0 for the supplementary columns, which have no say in a sign."""
-    return xp.where(model.active, own.precision, 0)
+def active_inverse_deviations(margins: Margins, model: Model) -> Array:
+    """Return each column's `inverse_deviation`, and 0 for the supplementary columns, which have no say in a sign."""
+    return xp.where(model.active, margins.inverse_deviation, 0)
 
 
-def centred(coefficients: Array, mean: Array, model: Model) -> Array:
+def without_constants(coefficients: Array, mean: Array, model: Model) -> Array:
     """`coefficients` (K, p), shifted so that each variable that has a constant averages 0 where observed."""
     unit = model.unit.astype(mean.dtype)[:, None]
     sums = block_sums(mean[:, None] * xp.concatenate([unit, coefficients], axis=1), model.blocks)
@@ -82,12 +83,18 @@ def as_correlations(products: Array) -> Array:
     return products * unit[..., :, None] * unit[..., None, :]
 
 
-def induced_correlations(own: Moments, weights: Array, model: Model) -> Array:
+def induced_correlations(moments: Moments, weights: Array, model: Model) -> Array:
     """The correlations (p, m, m) between the sets' variates in each dimension."""
     member = owners(model.set_blocks, len(weights))[:, None] == np.arange(len(model.sets))[None, :]
-    weights = weights if model.centred else centred(weights, own.margins.mean, model)
+    weights = weights if model.trivial_constants else without_constants(weights, moments.margins.mean, model)
     variates = xp.where(member[None], weights.T[:, :, None], 0)
-    return as_correlations(variates.mT @ (own.covariance[None] @ variates))
+    return as_correlations(variates.mT @ (moments.covariance[None] @ variates))
+
+
+@staged
+def score_covariances(moments: Moments, coefficients: Array) -> Array:
+    """Return the covariances (sides, p, p) of the scores that `coefficients` (sides, K, p) give."""
+    return coefficients.mT @ (moments.covariance[None] @ coefficients)
 
 
 class Solution(NamedTuple):
@@ -96,25 +103,23 @@ class Solution(NamedTuple):
     axes: Axes
     loadings: Array
     correlations: Array
-    first: Array  # the coefficients of the first dimension in the table's own columns
 
 
 @solver
-def mcca(own: Moments, model: Model, ridge: Array, space: RowSpace | None) -> Solution:
-    whitener = set_whitener(own, model, ridge)
-    spectrum, axes = eigenproblem(own.between, whitener, len(model.sets), model.ndim)
-    rank = live(whitener).sum(dtype=np.int32) - (0 if model.centred else own.margins.constants)
-    correlations = induced_correlations(own, axes.weights, model)
-    precision = own.margins.precision if space is None else inverse(space.deviation)
-    first = axes.coefficients[:, 0]
+def mcca(moments: Moments, model: Model, ridge: Array, space: RowSpace | None) -> Solution:
+    whitener = set_whitener(moments, model, ridge)
+    spectrum, axes = eigenproblem(moments.between, whitener, len(model.sets), model.ndim)
+    rank = live(whitener).sum(dtype=np.int32) - (0 if model.trivial_constants else moments.margins.constants)
+    correlations = induced_correlations(moments, axes.weights, model)
+    inverse_deviation = moments.margins.inverse_deviation if space is None else inverse(space.deviation)
     lifts = lifted_weights, lifted_covariances, lifted_weights
-    axes = Axes(*(lift(space, model.blocks, array) for lift, array in zip(lifts, axes))).oriented(precision)
-    axes = axes.times(upward(axes.covariances * precision[:, None], model.number if space is None else None))
-    return Solution(spectrum, rank, axes, axes.covariances * precision[:, None], correlations, first)
+    axes = Axes(*(lift(space, model.blocks, array) for lift, array in zip(lifts, axes))).oriented(inverse_deviation)
+    axes = axes.times(upward(axes.covariances * inverse_deviation[:, None], model.number if space is None else None))
+    return Solution(spectrum, rank, axes, axes.covariances * inverse_deviation[:, None], correlations)
 
 
 @solver
-def mcca_loss(own: Moments, model: Model, ridge: Array) -> Array:
+def mcca_loss(moments: Moments, model: Model, ridge: Array) -> Array:
     """ndim minus the first eigenvalues. Its gradient has no gap between eigenvalues in it."""
-    whitener = set_whitener(own, model, ridge)
-    return model.ndim - eigh(whitener.T @ own.between @ whitener / len(model.sets), 0)[0][: model.ndim].sum()
+    whitener = set_whitener(moments, model, ridge)
+    return model.ndim - eigh(whitener.T @ moments.between @ whitener / len(model.sets), 0)[0][: model.ndim].sum()

@@ -27,7 +27,7 @@ class Model:
         free: (K,), the columns that stand outside their variable's order or line.
         unit: (K,), the columns that add up to their variable's constant.
         disjoint: (m,), the variables whose columns never overlap, so that their block of D is diagonal.
-        centred: Whether D is centred, which makes every variable's constant a trivial solution.
+        trivial_constants: Whether every variable's constant is a trivial solution, as it is when D is centred.
         ndim: The number of dimensions.
         copies: (m,), in optimal scaling, how many transformations each variable gets.
         monotone: (m,), and whether they may not decrease.
@@ -41,7 +41,7 @@ class Model:
     free: np.ndarray
     unit: np.ndarray
     disjoint: np.ndarray
-    centred: bool
+    trivial_constants: bool
     ndim: int = 0
     copies: tuple[int, ...] = ()
     monotone: tuple[bool, ...] = ()
@@ -98,7 +98,7 @@ def solver(function: Callable[..., T]) -> Callable[..., T]:
     """Mark a function of moments and a model. If the moments are spoiled, so is its whole result."""
 
     @functools.wraps(function)
-    def guarded(own: Moments, *arguments: Any) -> T:
-        return only_if(own.sound, function(own, *arguments))
+    def guarded(moments: Moments, *arguments: Any) -> T:
+        return only_if(moments.sound, function(moments, *arguments))
 
     return staged(guarded)

@@ -38,8 +38,8 @@ class _Sets(NamedTuple):
         """The nearest A with A_j'A_j = I."""
 
         def add_set(j: Array, a: Array) -> Array:
-            own = xp.take(self.member, j, axis=0)[:, None] & self.kept[None, :]
-            return a + xp.where(own, polar(xp.where(own, target, 0)), 0)
+            of_set = xp.take(self.member, j, axis=0)[:, None] & self.kept[None, :]
+            return a + xp.where(of_set, polar(xp.where(of_set, target, 0)), 0)
 
         return count_up(self.m, add_set, xp.zeros_like(target))
 
@@ -56,42 +56,49 @@ def _alternate(sets: _Sets, target: Array, limits: Limits) -> tuple[Array, Run]:
     return descend(lambda a, _: sets.step(a), sets.loss, sets.feasible(target), limits)
 
 
-def _starts(own: Moments, white: Whitened, widths: tuple[int, ...], ndim: int, count: int, key: Array | None) -> Array:
+def _starts(
+    moments: Moments, white: Whitened, widths: tuple[int, ...], ndim: int, count: int, key: Array | None
+) -> Array:
     """The first is the ordinary solution. The others mix in the dimensions that follow it."""
-    span, dtype = min(len(white.matrix), 2 * ndim + 2 if key is None else len(white.matrix)), white.matrix.dtype
+    span = min(len(white.matrix), 2 * ndim + 2 if key is None else len(white.matrix))
+    dtype = white.matrix.dtype
     shape = (count, span, ndim)
     noise = (
-        np.random.default_rng(0).normal(size=shape).astype(dtype) if key is None else normal(key, shape, own.between)
+        np.random.default_rng(0).normal(size=shape).astype(dtype)
+        if key is None
+        else normal(key, shape, moments.between)
     )
     mixes = xp.concatenate([np.eye(span, ndim, dtype=dtype)[None], noise[1:]])
     vectors = eigh(white.matrix, span)[1]
-    vectors = vectors * signs(own.between @ white.whitener @ vectors * own.margins.precision[:, None])
+    vectors = vectors * signs(moments.between @ white.whitener @ vectors * moments.margins.inverse_deviation[:, None])
     nudge = 1e-4 * (directions(widths)[:, None] == np.arange(ndim)[None, :]).astype(dtype)
     return vectors[None] @ mixes + nudge[None]
 
 
 @solver
-def orthogonal_gcca(own: Moments, model: Model, starts: int, key: Array | None, limits: Limits) -> Solution:
+def orthogonal_gcca(moments: Moments, model: Model, starts: int, key: Array | None, limits: Limits) -> Solution:
     """Minimise the meet loss over H'H = I and A_j'A_j = I, for whitened sets X_j."""
-    widths, m, ndim = tuple(map(len, model.set_blocks)), len(model.sets), model.ndim
-    white = whitened(own, model, widths)
+    widths = tuple(map(len, model.set_blocks))
+    m = len(model.sets)
+    ndim = model.ndim
+    white = whitened(moments, model, widths)
     member = np.repeat(np.eye(m, dtype=bool), widths, axis=1) & (directions(widths)[None, :] < white.ranks[:, None])
     sets = _Sets(white.matrix, member, np.ones(ndim, bool), np.array(m, np.int32))
-    begin = _starts(own, white, widths, ndim, starts, key)
+    begin = _starts(moments, white, widths, ndim, starts, key)
     a, run = best_of(_alternate, sets, begin, limits, "R p", {"R": 192, "m": 32, "p": 8})
     a = root(lambda sets, a: sets.step(a) - a, sets, a)
 
     values, principal = eigh(a.T @ white.matrix @ a, ndim)
     weights = white.whitener @ a @ principal
-    coefficients = weights @ inverse_root(weights.T @ own.between @ weights)
-    axes = Axes(coefficients, own.between @ coefficients, weights).oriented(own.margins.precision)
-    axes = axes.times(upward(axes.covariances * own.margins.precision[:, None], model.number))
+    coefficients = weights @ inverse_root(weights.T @ moments.between @ weights)
+    axes = Axes(coefficients, moments.between @ coefficients, weights).oriented(moments.margins.inverse_deviation)
+    axes = axes.times(upward(axes.covariances * moments.margins.inverse_deviation[:, None], model.number))
     result = Solution(
         loss=envelope(_Sets.loss, sets, a, sets.loss(a)),
         eigenvalues=values / m**2,
         axes=axes,
-        loadings=axes.covariances * own.margins.precision[:, None],
-        correlations=induced_correlations(own, axes.weights, model),
+        loadings=axes.covariances * moments.margins.inverse_deviation[:, None],
+        correlations=induced_correlations(moments, axes.weights, model),
         run=run,
     )
     return only_if(white.ranks.min() >= ndim, result)

@@ -19,8 +19,9 @@ class Solution(NamedTuple):
 
 
 @solver
-def pairwise(own: Moments, model: Model, widths: tuple[int, ...]) -> Solution:
-    white, m = whitened(own, model, widths), len(widths)
+def pairwise(moments: Moments, model: Model, widths: tuple[int, ...]) -> Solution:
+    white = whitened(moments, model, widths)
+    m = len(widths)
     index = padded(consecutive(widths), sum(widths))
     order = np.argsort(widths, kind="stable")
     narrow, wide = (order[side] for side in np.triu_indices(m, 1))

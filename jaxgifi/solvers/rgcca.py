@@ -1,6 +1,7 @@
 """Regularized generalized CCA: each set in turn takes the weights that covary most with the others' variates."""
 
 import dataclasses
+import itertools
 import math
 from typing import NamedTuple
 
@@ -64,37 +65,38 @@ class _Ascent:
 
     def covariances(self, covariance: Array, a: Array) -> Array:
         """(m, m, starts), between the variates."""
-        products = (covariance[:, own] @ a[own] * a for own in self.spans)
-        return xp.stack([block_sums(own, consecutive(self.widths)) for own in products])
+        products = (covariance[:, span] @ a[span] * a for span in self.spans)
+        return xp.stack([block_sums(product, consecutive(self.widths)) for product in products])
 
     def value(self, connections: Array, c: Array) -> Array:
         """The criterion (starts,), from the `covariances`."""
-        return (connections[:, :, None] * {"horst": c, "factorial": c**2, "centroid": xp.abs(c)}[self.scheme]).sum(
-            (0, 1)
-        )
+        terms = {"horst": c, "factorial": c**2, "centroid": xp.abs(c)}
+        return (connections[:, :, None] * terms[self.scheme]).sum((0, 1))
 
     def criterion(self, sets: _Sets, point: Array) -> Array:
         return self.value(sets.connections, self.covariances(sets.covariance, point / sets.scale))
 
     def direction(self, sets: _Sets, a: Array, j: int) -> Array:
         """The unit vector of set j that raises the criterion most, given the weights of all."""
-        own, basis, bound = self.spans[j], sets.bases[j], sets.bounds[j]
-        c = block_sums(sets.covariance[:, own] @ a[own] * a, consecutive(self.widths))
-        slopes = {"horst": xp.ones_like(c), "factorial": c, "centroid": xp.where(c < 0, -1, 1).astype(c.dtype)}[
-            self.scheme
-        ]
-        z = sets.covariance[own] @ (
-            a * (sets.connections[j][:, None] * slopes)[np.repeat(np.arange(len(c)), self.widths)]
-        )
+        span = self.spans[j]
+        basis = sets.bases[j]
+        bound = sets.bounds[j]
+        c = block_sums(sets.covariance[:, span] @ a[span] * a, consecutive(self.widths))
+        slopes = {"horst": xp.ones_like(c), "factorial": c, "centroid": xp.where(c < 0, -1, 1).astype(c.dtype)}
+        pulls = sets.connections[j][:, None] * slopes[self.scheme]
+        z = sets.covariance[span] @ (a * pulls[np.repeat(np.arange(len(c)), self.widths)])
         z = z if basis is None else (z.T @ basis).T
         return z * inverse_sqrt((z**2).sum(0, keepdims=True)) if bound is None else sparse_direction(z, bound)
 
     def sweep(self, sets: _Sets, point: Array) -> tuple[Array, list[Array]]:
-        a, found = point / sets.scale, []
-        for j, (own, basis) in enumerate(zip(self.spans, sets.bases)):
-            found.append(self.direction(sets, a, j))
-            a = xp.concatenate([a[: own.start], found[j] if basis is None else basis @ found[j], a[own.stop :]])
-        return a * sets.scale, found
+        a = point / sets.scale
+        directions = []
+        for j, (span, basis) in enumerate(zip(self.spans, sets.bases)):
+            directions.append(self.direction(sets, a, j))
+            a = xp.concatenate(
+                [a[: span.start], directions[j] if basis is None else basis @ directions[j], a[span.stop :]]
+            )
+        return a * sets.scale, directions
 
     def residual(self, sets: _Sets, point: Array) -> Array:
         return self.sweep(sets, point)[0] - point
@@ -120,7 +122,8 @@ class _Ascent:
 
 def _starts(covariance: Array, whitener: Array, widths: tuple[int, ...], links: Array, count: int) -> Array:
     """Weights (k, count): what the connected sets have most in common, each set's first component, and random ones."""
-    owner, blocks = np.repeat(np.arange(len(widths)), widths), consecutive(widths)
+    owner = np.repeat(np.arange(len(widths)), widths)
+    blocks = consecutive(widths)
     white = whitener.T @ covariance @ whitener
     across = white * links[owner][:, owner]
     shared = eigh(across, min(2, len(owner)))[1]
@@ -136,15 +139,15 @@ def _starts(covariance: Array, whitener: Array, widths: tuple[int, ...], links: 
 
 
 def _signs(loadings: list[Array], covariances: Array, scheme: str) -> Array:
-    """(m,).
+    """Return the sign (m,), +1 or -1, of each set's variate.
 
     The first set's largest loading is positive and, where the scheme allows, each variate goes with the earlier.
     """
-    found = [signs(loadings[0])[0, 0]]
+    chosen = [signs(loadings[0])[0, 0]]
     for j in range(1, len(loadings)):
-        along = xp.stack(found) @ covariances[j, :j]
-        found.append(found[0] if scheme == "horst" else xp.where(along < 0, -1, 1).astype(along.dtype))
-    return xp.stack(found)
+        along = xp.stack(chosen) @ covariances[j, :j]
+        chosen.append(chosen[0] if scheme == "horst" else xp.where(along < 0, -1, 1).astype(along.dtype))
+    return xp.stack(chosen)
 
 
 class _Columns(NamedTuple):
@@ -159,19 +162,18 @@ class _Columns(NamedTuple):
     variances: list[Array]  # of each set's original columns
 
 
-def _columns(own: Moments, model: Model, ridge: Array, space: RowSpace | None) -> _Columns:
-    index, widths = np.concatenate(model.set_blocks), list(map(len, model.set_blocks))
-    unit = own.margins.precision[index] if model.standardize else np.ones(len(index), own.between.dtype)
-    covariance, shrink = (
-        own.between[index][:, index] * xp.outer(unit, unit),
-        ridge[np.repeat(np.arange(len(widths)), widths)],
-    )
+def _columns(moments: Moments, model: Model, ridge: Array, space: RowSpace | None) -> _Columns:
+    index = np.concatenate(model.set_blocks)
+    widths = list(map(len, model.set_blocks))
+    unit = moments.margins.inverse_deviation[index] if model.standardize else np.ones(len(index), moments.between.dtype)
+    covariance = moments.between[index][:, index] * xp.outer(unit, unit)
+    shrink = ridge[np.repeat(np.arange(len(widths)), widths)]
     axes = [None if space is None else space.axes[members[0]] for members in model.sets]
     variances = xp.diag(covariance) if space is None else (space.deviation * space.unit) ** 2
     ends = np.cumsum([width if turn is None else turn.shape[0] for width, turn in zip(widths, axes)]).tolist()
-    scale = (1 - shrink) * own.margins.scale[index] * unit**2 + shrink
+    scale = (1 - shrink) * moments.margins.scale[index] * unit**2 + shrink
     return _Columns(
-        covariance, unit, shrink, scale, own.margins.error[index] * unit, axes, xp.split(variances, ends)[:-1]
+        covariance, unit, shrink, scale, moments.margins.error[index] * unit, axes, xp.split(variances, ends)[:-1]
     )
 
 
@@ -179,14 +181,20 @@ def _dimension(
     ascent: _Ascent, columns: _Columns, settings: Settings, limits: Limits
 ) -> tuple[Array, list[Array], Run]:
     """The best weights (k, 1) of these columns, and those of each set's original ones."""
-    covariance, shrink, scale = columns.covariance, columns.shrink, columns.scale
+    covariance = columns.covariance
+    shrink = columns.shrink
+    scale = columns.scale
     whitener = whiten(
         (1 - shrink)[:, None] * covariance + xp.diag(shrink), scale, consecutive(ascent.widths), columns.error
     )
     each = list(zip(ascent.spans, columns.axes, settings.bounds))
-    bases = tuple(
-        whitener[span, span] if bound is None else None if turn is None else turn.T for span, turn, bound in each
-    )
+
+    def basis(span: slice, axes: Array | None, bound: Array | None) -> Array | None:
+        if bound is None:
+            return whitener[span, span]
+        return None if axes is None else axes.T
+
+    bases = tuple(itertools.starmap(basis, each))
     sets = _Sets(
         covariance, settings.connections, bases, settings.bounds, xp.sqrt(xp.where(scale > 0, scale, 1))[:, None]
     )
@@ -212,27 +220,25 @@ def _on_columns(array: Array, axes: Array | None) -> Array:
 
 
 @solver
-def rgcca(own: Moments, model: Model, settings: Settings, space: RowSpace | None, limits: Limits) -> Solution:
-    widths, columns = tuple(map(len, model.set_blocks)), _columns(own, model, settings.ridge, space)
-    ascent, blocks, owner = (
-        _Ascent(widths, settings.scheme),
-        consecutive(widths),
-        np.repeat(np.arange(len(widths)), widths),
-    )
-    found = []
-    earlier: list[
-        tuple[list[Array], Array]
-    ] = []  # each dimension's direct weights, and the columns' slopes on its variates
+def rgcca(moments: Moments, model: Model, settings: Settings, space: RowSpace | None, limits: Limits) -> Solution:
+    widths = tuple(map(len, model.set_blocks))
+    columns = _columns(moments, model, settings.ridge, space)
+    ascent = _Ascent(widths, settings.scheme)
+    blocks = consecutive(widths)
+    owner = np.repeat(np.arange(len(widths)), widths)
+    by_dimension = []
+    # Each dimension's direct weights, and the columns' slopes on its variates.
+    earlier: list[tuple[list[Array], Array]] = []
     for s in range(model.ndim):
         a, weights, run = _dimension(ascent, columns, settings, limits)
         direct = weights  # these give the same variates from the columns before any deflation
         for before, slopes in earlier:
             direct = [x - y * share for x, y, share in zip(direct, before, block_sums(slopes * a, blocks)[:, 0])]
-        weights = [
-            xp.where(ridge == 0, x, y) for ridge, x, y in zip(settings.ridge, direct, weights)
-        ]  # with no ridge, either solves it
+        # With no ridge, either solves it.
+        weights = [xp.where(ridge == 0, x, y) for ridge, x, y in zip(settings.ridge, direct, weights)]
 
-        c, along = ascent.covariances(columns.covariance, a)[:, :, 0], block_diagonal(columns.covariance, blocks) @ a
+        c = ascent.covariances(columns.covariance, a)[:, :, 0]
+        along = block_diagonal(columns.covariance, blocks) @ a
         unit = inverse_sqrt(xp.diag(c))[owner, None]
         each = zip(ascent.spans, columns.axes, columns.variances)
         loadings = [_on_columns((along * unit)[span], turn) * inverse_sqrt(v)[:, None] for span, turn, v in each]
@@ -241,7 +247,7 @@ def rgcca(own: Moments, model: Model, settings: Settings, space: RowSpace | None
         signed = (
             xp.concatenate([x[:, 0] * turn for x, turn in zip(part, sign)]) for part in (weights, direct, loadings)
         )
-        found.append(
+        by_dimension.append(
             (ascent.value(settings.connections, c[:, :, None])[0], *signed, explained, c * xp.outer(sign, sign), run)
         )
 
@@ -249,7 +255,7 @@ def rgcca(own: Moments, model: Model, settings: Settings, space: RowSpace | None
         kept = np.eye(len(a), dtype=a.dtype) - xp.where(owner[:, None] == owner[None, :], a @ earlier[-1][1].T, 0)
         columns = columns._replace(covariance=kept.T @ columns.covariance @ kept)
 
-    criterion, *arrays, explained, covariances, runs = jax.tree.map(lambda *x: xp.stack(x, axis=-1), *found)
+    criterion, *arrays, explained, covariances, runs = jax.tree.map(lambda *x: xp.stack(x, axis=-1), *by_dimension)
     place = (
         places(np.concatenate(model.set_blocks), len(model.variable)) if space is None else np.arange(len(space.unit))
     )

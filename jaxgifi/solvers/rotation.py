@@ -60,7 +60,9 @@ def _promax(loadings: Array) -> Array:
 @staged
 def rotate(loadings: Array, method: str, normalize: bool, starts: int, limits: Limits) -> tuple[Array, Array, Run]:
     """T, the loadings and the run. The dimensions come by descending variance, each with a positive sum of loadings."""
-    ndim, dtype, sizes = loadings.shape[1], loadings.dtype, (loadings**2).sum(1, keepdims=True)
+    ndim = loadings.shape[1]
+    dtype = loadings.dtype
+    sizes = (loadings**2).sum(1, keepdims=True)
     live = sizes > 64 * epsilon(sizes) * sizes.max()
     values = xp.where(live, loadings * inverse_sqrt(sizes if normalize else sizes.max()), 0)
     shares = live.astype(dtype) / live.sum().astype(dtype)

@@ -14,22 +14,23 @@ from jaxgifi.runtime.staging import staged
 from jaxgifi.solvers.model import Model
 
 
-def shrunk(own: Moments, model: Model, ridge: Array | None) -> tuple[Array, Array]:
+def shrunk(moments: Moments, model: Model, ridge: Array | None) -> tuple[Array, Array]:
     """A matrix whose blocks are those of D, each moved by its `ridge` (sets,) toward a diagonal; and its scale (K,).
 
     That diagonal is the identity, or the variances if the model standardizes.
     """
-    within, scale = own.within, own.margins.scale
+    within = moments.within
+    scale = moments.margins.scale
     if ridge is None:
         return within, scale
     shrink = take(xp.where((ridge >= 0) & (ridge <= 1), ridge, np.nan), owners(model.set_blocks, len(scale)))
-    target = shrink * inverse(own.margins.precision) ** 2 if model.standardize else shrink
+    target = shrink * inverse(moments.margins.inverse_deviation) ** 2 if model.standardize else shrink
     return (1 - shrink)[:, None] * within + xp.diag(target), (1 - shrink) * scale + target
 
 
-def set_whitener(own: Moments, model: Model, ridge: Array | None = None) -> Array:
+def set_whitener(moments: Moments, model: Model, ridge: Array | None = None) -> Array:
     """T (K, K) with T' D T = I, for D with any ridge."""
-    return whiten(*shrunk(own, model, ridge), model.set_blocks, own.margins.error)
+    return whiten(*shrunk(moments, model, ridge), model.set_blocks, moments.margins.error)
 
 
 def first_columns(model: Model, widths: tuple[int, ...]) -> np.ndarray:
@@ -43,9 +44,9 @@ def ranks_of(whitener: Array, model: Model) -> Array:
 
 
 @staged
-def ranks(own: Moments, model: Model) -> Array:
+def ranks(moments: Moments, model: Model) -> Array:
     """The rank (sets,) of each set's centred columns."""
-    return ranks_of(set_whitener(own, model), model)
+    return ranks_of(set_whitener(moments, model), model)
 
 
 class Whitened(NamedTuple):
@@ -55,11 +56,13 @@ class Whitened(NamedTuple):
     complete: Flag  # whether every rank fits in its width
 
 
-def whitened(own: Moments, model: Model, widths: tuple[int, ...]) -> Whitened:
-    whitener = set_whitener(own, model)
-    found = ranks_of(whitener, model)
+def whitened(moments: Moments, model: Model, widths: tuple[int, ...]) -> Whitened:
+    whitener = set_whitener(moments, model)
+    set_ranks = ranks_of(whitener, model)
     whitener = whitener[:, first_columns(model, widths)]
-    return Whitened(whitener, whitener.T @ own.between @ whitener, found, (found <= np.array(widths, np.int32)).all())
+    return Whitened(
+        whitener, whitener.T @ moments.between @ whitener, set_ranks, (set_ranks <= np.array(widths, np.int32)).all()
+    )
 
 
 def by_set(array: Array, widths: tuple[int, ...]) -> Array:
@@ -74,9 +77,11 @@ def flat(array: Array, widths: tuple[int, ...]) -> Array:
 
 def block_eigh(gamma: Array, widths: tuple[int, ...]) -> tuple[Array, Array]:
     """The eigenvalues (R,), block by block, and eigenvectors (R, R) of the blocks R_s of Gamma."""
-    size, direction = len(gamma), directions(widths)
+    size = len(gamma)
+    direction = directions(widths)
     members = [np.flatnonzero(direction == s).tolist() for s in range(max(widths))]
-    index, orders = padded(members, size), tuple(map(len, members))
+    index = padded(members, size)
+    orders = tuple(map(len, members))
     filler = ((index == size)[:, :, None] * np.eye(index.shape[1])).astype(gamma.dtype)
     blocks = take(gamma, index[:, :, None], index[:, None, :]) - len(widths) * filler  # padding sorts last
     values, vectors = eigh(blocks, index.shape[1])

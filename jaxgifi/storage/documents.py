@@ -1,11 +1,11 @@
-"""Format 2: a result as a document of what it means. The names in this file's strings are the format.
+"""Format 2: a result as a document of what it means. The names here, and those that classes declare, are the format.
 
 A new kind of result, or a new entry with a default, extends the format and needs no new version.
 """
 
 import dataclasses
 import typing
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,80 +13,15 @@ from jaxgifi.crossproducts.layout import Basis, Layout
 from jaxgifi.encoding.levels import Level
 from jaxgifi.encoding.new_rows import Encoder
 from jaxgifi.encoding.variables import Variable
-from jaxgifi.inference.bootstrap import Bootstrap
-from jaxgifi.inference.permutation import PermutationTest
-from jaxgifi.results.base import Fit, Result
-from jaxgifi.results.ca import CA
-from jaxgifi.results.cca import CCA
-from jaxgifi.results.interface import encoder_of
-from jaxgifi.results.joint import JointCA
-from jaxgifi.results.kpl import KPL, Blocked, Dimensions, Pairwise
-from jaxgifi.results.mca import FAMD, MCA
-from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
-from jaxgifi.results.regression import Morals
-from jaxgifi.results.rgcca import RGCCA
-from jaxgifi.results.rotation import Rotated
-from jaxgifi.results.scaling import Aspect, Scaled, Scaling
-from jaxgifi.results.validation import CrossValidation, Given
+from jaxgifi.results.base import Result
+from jaxgifi.results.validation import Given
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import is_array
+from jaxgifi.runtime.stored import KINDS, Stored
 from jaxgifi.table.table import Table
 
-KINDS: dict[str, Any] = {
-    "table": Table,
-    "mca": MCA,
-    "ca": CA,
-    "famd": FAMD,
-    "joint_ca": JointCA,
-    "rotation": Rotated,
-    "mcca": MCCA,
-    "orthogonal_gcca": OrthogonalGCCA,
-    "cca": CCA,
-    "rgcca": RGCCA,
-    "kpl": KPL,
-    "kpl_dimensions": Dimensions,
-    "pairwise": Pairwise,
-    "primals": Scaled,
-    "scaling": Scaling,
-    "aspect": Aspect,
-    "morals": Morals,
-    "bootstrap": Bootstrap,
-    "permutation_test": PermutationTest,
-    "cross_validation": CrossValidation,
-}
-
-# A public attribute is stored under its own name. These say what the others mean.
+# Tables and results declare the names of their own fields, as `Stored` says. These are for their columns.
 _MEANINGS: dict[type, dict[str, str]] = {
-    Table: {"moments": "cross_products", "shared": "passive_cross_products", "squares": "sum_of_squared_weights"},
-    Result: {"_sets": "sets"},
-    Fit: {"_coefficients": "score_coefficients"},
-    MCA: {"_plain": "correctable", "_metric": "inverse_scales"},
-    FAMD: {"_centroid_distances": "squared_centroid_distances"},
-    Rotated: {"_method": "method"},
-    CCA: {
-        "_weights": "variate_weights",
-        "_slopes": "regression_on_variates",
-        "_ranks": "ranks",
-        "_ridge": "ridge",
-        "_varies": "column_varies",
-        "_covariate_rank": "covariate_rank",
-    },
-    RGCCA: {
-        "_coefficients": "variate_weights",
-        "_deviations": "variate_deviations",
-        "_scheme": "scheme",
-        "_from_rows": "needs_rows",
-    },
-    Blocked: {"_values": "block_eigenvalues"},
-    KPL: {
-        "_directions": "directions",
-        "_vectors": "block_eigenvectors",
-        "_coefficients": "score_coefficients",
-        "_weights": "projected_centroids",
-    },
-    Scaled: {"_transformations": "transformations", "_copies": "copies", "_unused": "inertia_left_out"},
-    Bootstrap: {"_unclear": "dimension_is_tied_or_zero"},
-    CrossValidation: {"_settings": "settings", "_measure": "measure"},
     Layout: {"matrices": "sets_are_matrices", "counted": "total_is_known", "doubtful": "weights_look_sampled"},
     Basis: {"kind": "basis", "extra": "missing_column"},
 }
@@ -103,7 +38,9 @@ class NewerFile(Exception):
 
 def _stored_names(cls: type) -> dict[str, str]:
     """The name in the file of each of a class's fields."""
-    meanings = {field: name for base in reversed(cls.__mro__) for field, name in _MEANINGS.get(base, {}).items()}
+    meanings = dict(_MEANINGS.get(cls, {}))
+    for base in reversed(cls.__mro__):
+        meanings |= vars(base).get("_stored_as", {})
     names = [field.name for field in dataclasses.fields(cls) if field.name not in _ELSEWHERE.get(cls, ("_encoder",))]
     return {name: meanings[name] if name.startswith("_") else meanings.get(name, name) for name in names}
 
@@ -122,24 +59,26 @@ def _nothing_left(*documents: dict[str, Any]) -> None:
         raise NewerFile(f"the entries {listed(sorted(unknown))}, which this release does not know")
 
 
-def _columns(own: Table | Encoder) -> dict[str, Any]:
-    triples = zip(own.coding, own.layout.bases, own.knots)
+def _columns(holder: Table | Encoder) -> dict[str, Any]:
+    triples = zip(holder.coding, holder.layout.bases, holder.knots)
     variables = [_entries(variable) | _entries(basis) | {"knots": knots} for variable, basis, knots in triples]
-    for j, products in own.observed.items() if isinstance(own, Table) else ():
+    for j, products in holder.observed.items() if isinstance(holder, Table) else ():
         variables[j]["observed_cross_products"] = products
-    centring = {name: to_document(getattr(own, name)) for name in _CENTRING} if isinstance(own, Encoder) else {}
-    return _entries(own.layout) | {"variables": variables, "origin": own.origin} | centring
+    centring = {name: to_document(getattr(holder, name)) for name in _CENTRING} if isinstance(holder, Encoder) else {}
+    return _entries(holder.layout) | {"variables": variables, "origin": holder.origin} | centring
 
 
 def _from_columns(entries: dict[str, Any]) -> dict[str, Any]:
     variables = entries.pop("variables")
     fields = {
-        "coding": tuple(Variable(**_fields(Variable, own)) for own in variables),
-        "layout": Layout(tuple(Basis(**_fields(Basis, own)) for own in variables), **_fields(Layout, entries)),
-        "knots": tuple(own.pop("knots") for own in variables),
+        "coding": tuple(Variable(**_fields(Variable, entry)) for entry in variables),
+        "layout": Layout(tuple(Basis(**_fields(Basis, entry)) for entry in variables), **_fields(Layout, entries)),
+        "knots": tuple(entry.pop("knots") for entry in variables),
     }
     observed = {
-        j: own.pop("observed_cross_products") for j, own in enumerate(variables) if "observed_cross_products" in own
+        j: entry.pop("observed_cross_products")
+        for j, entry in enumerate(variables)
+        if "observed_cross_products" in entry
     }
     fields |= {"observed": observed} if observed else {}
     fields |= {name: entries.pop(name) for name in ("origin", *_CENTRING) if name in entries}
@@ -155,9 +94,9 @@ def _setting(value: Any) -> Any:
         return {"pairs": [[_setting(name), _setting(item)] for name, item in value.items()]}
     if type(value) in (list, tuple):
         return {type(value).__name__: [_setting(item) for item in value]}
-    return (
-        np.asarray(value) if is_array(value) else value if isinstance(value, str | int | float | None) else repr(value)
-    )
+    if is_array(value):
+        return np.asarray(value)
+    return value if isinstance(value, str | int | float | None) else repr(value)
 
 
 def _from_setting(value: Any) -> Any:
@@ -181,9 +120,12 @@ def to_document(value: Any) -> Any:
         return {"setting": _setting(value.value)}
     if not dataclasses.is_dataclass(value):
         return np.asarray(value) if is_array(value) else value
-    document = {"kind": next(kind for kind, cls in KINDS.items() if cls is type(value))} | _entries(value)
-    own = encoder_of(value) if isinstance(value, Result) else value
-    return document | ({"columns": _columns(own)} if isinstance(own, Table | Encoder) else {})
+    if type(value) not in KINDS.values():
+        raise TypeError(f"A {type(value).__name__} declares no kind under which it could be saved.")
+    document = {"kind": cast("Stored", value)._kind} | _entries(value)
+    if isinstance(value, Result | Table):
+        document["columns"] = _columns(value._encoder if isinstance(value, Result) else value)
+    return document
 
 
 def from_document(value: Any) -> Any:
@@ -197,7 +139,8 @@ def from_document(value: Any) -> Any:
         return {name: from_document(item) for name, item in value["named"].items()}
     if (kind := value.pop("kind")) not in KINDS:
         raise NewerFile(f"a result of the kind {kind!r}, which this release does not know")
-    cls, fields = KINDS[kind], _fields(KINDS[kind], value)
+    cls = KINDS[kind]
+    fields = _fields(KINDS[kind], value)
     if "columns" in value:
         columns = _from_columns(value.pop("columns"))
         fields |= columns if cls is Table else {"_encoder": Encoder(**columns)}

@@ -13,7 +13,8 @@ import numpy as np
 
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.runtime.failure import require_concrete
-from jaxgifi.storage.documents import KINDS, NewerFile, from_document, to_document
+from jaxgifi.runtime.stored import KINDS
+from jaxgifi.storage.documents import NewerFile, from_document, to_document
 from jaxgifi.storage.migration import from_version_1
 
 VERSION = 2

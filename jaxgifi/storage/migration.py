@@ -43,7 +43,8 @@ def from_version_1(value: Any) -> Any:
         return value
     if "items" in value:
         return {"named": value["items"]}
-    cls, fields = value["class"], value["fields"]
+    cls = value["class"]
+    fields = value["fields"]
     document = {"kind": _KINDS.get(cls, cls.lower())}
     if cls == "Table" or "_encoder" in fields:
         document["columns"] = _columns(fields if cls == "Table" else fields.pop("_encoder")["fields"])

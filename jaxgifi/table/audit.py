@@ -14,7 +14,7 @@ from jaxgifi.encoding.learning import MOST_ORDINAL, Default
 from jaxgifi.encoding.options import Options
 from jaxgifi.inputs.misreading import looks_measured, refuse_measurements
 from jaxgifi.linalg.blocks import Blocks
-from jaxgifi.runtime.failure import check
+from jaxgifi.runtime.failure import advisory
 from jaxgifi.table.table import Table
 
 
@@ -35,12 +35,13 @@ def check_stream(table: Table, options: Options, length: int) -> None:
 
 def _counts(table: Table) -> list[np.ndarray]:
     """The weight of each variable's categories, scaled up if the weights count less than one case a category."""
-    sums, layout = np.asarray(table.moments[:-1, -1] * (table.cases / table.moments[-1, -1])), table.layout
+    sums = np.asarray(table.moments[:-1, -1] * (table.cases / table.moments[-1, -1]))
+    layout = table.layout
     sums = sums / min(1, sums[sums > 0].min(initial=1) if not layout.dense else 1)
     return [sums[block[0] : block[0] + basis.width] for block, basis in zip(layout.blocks, layout.bases)]
 
 
-@check
+@advisory
 def check_labels(table: Table, findings: Findings) -> None:
     if not table.layout.matrices:
         coding = tuple(
@@ -54,25 +55,26 @@ def check_labels(table: Table, findings: Findings) -> None:
 
 def _dummy_runs(table: Table, variables: Sequence[int]) -> Iterator[list[Hashable]]:
     """Runs of 0/1 columns in which no row has two ones, and which leave no doubt that this is by design."""
-    coding, moments = table.coding, np.asarray(table.moments)
+    coding = table.coding
+    moments = np.asarray(table.moments)
     ones = {j: table.layout.blocks[j][1] for j in variables if coding[j].labels == (0, 1)}
     run: list[int] = []
     for j in range(len(coding) + 1):
         if j in ones and not moments[ones[j], [ones[i] for i in run]].any():
             run.append(j)
             continue
-        names, sums = [coding[i].name for i in run], moments[[ones[i] for i in run], -1]
+        names = [coding[i].name for i in run]
+        sums = moments[[ones[i] for i in run], -1]
         stems = {re.sub(r"[_=.\[][^_=.\[]*$", "", str(name)) for name in names}
-        expected = (sums.sum() ** 2 - (sums**2).sum()) / (
-            2 * moments[-1, -1]
-        )  # rows with two ones, were they independent
+        # The rows that would have two ones, were the columns independent.
+        expected = (sums.sum() ** 2 - (sums**2).sum()) / (2 * moments[-1, -1])
         exhaustive = np.isclose(sums.sum(), moments[-1, -1])
         if len(run) > 1 and ((exhaustive and (len(stems) == 1 or len(run) > 2)) or (len(stems) == 1 and expected > 5)):
             yield names
-        run = [j] * (j in ones)
+        run = [j] if j in ones else []
 
 
-@check
+@advisory
 def check_model(table: Table, sets: Blocks, default: Default, findings: Findings) -> None:
     """Note the variables that a method would take for what they are not."""
     if table.layout.matrices:

@@ -17,7 +17,7 @@ from jaxgifi.inputs.labels import as_names, missing_label
 from jaxgifi.inputs.misreading import check_file, is_unnamed, refuse_misread
 from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.linalg.arrays import Array, as_dense, is_sparse, xp
-from jaxgifi.runtime.failure import check, listed, warn
+from jaxgifi.runtime.failure import advisory, check, listed, warn
 from jaxgifi.runtime.placement import float_type, on_host, pytree, static_field, traced
 from jaxgifi.table.table import Table
 
@@ -39,14 +39,15 @@ class Counts:
         return len(self.coding[0].labels), len(self.coding[1].labels)
 
 
+def _label(label: Any, what: str) -> Hashable:
+    if isinstance(label, tuple):
+        return " / ".join(map(str, label))
+    label = plain(str(label) if hasattr(label, "isoformat") else label, what)
+    return "(missing)" if label is None else label
+
+
 def _labels(index: Any, what: str) -> Labels:
-    labels = tuple(
-        " / ".join(map(str, label)) if isinstance(label, tuple) else "(missing)" if own is None else own
-        for label in index
-        for own in [
-            None if isinstance(label, tuple) else plain(str(label) if hasattr(label, "isoformat") else label, what)
-        ]
-    )
+    labels = tuple(_label(label, what) for label in index)
     if twice := [label for label, count in Counter(labels).items() if count > 1]:
         raise ValueError(f"More than one {what} is named {listed(twice)}. Give each its own name, or add them up.")
     return labels
@@ -62,17 +63,16 @@ def _of_table(table: Table) -> tuple[Array, list[Labels], Sequence[Hashable]]:
 
 def _of_frame(frame: Frame) -> tuple[Array, list[Labels], Sequence[Hashable]]:
     """The names of the rows are the index of a DataFrame, or a first column of text."""
-    native, names = frame.native, frame.names
+    native = frame.native
+    names = frame.names
     titles = [getattr(getattr(native, axis, None), "name", None) for axis in ("index", "columns")]
     index = native.index.tolist() if is_pandas(native, "DataFrame") else range(frame.length)
     check_file(frame)
     if not frame[names[0]].numeric:
         codes, labels = frame[names[0]].factors
-        index, titles[0], names = (
-            [[*labels, None][c] for c in codes],
-            None if is_unnamed(names[0]) else names[0],
-            names[1:],
-        )
+        index = [[*labels, None][c] for c in codes]
+        titles[0] = None if is_unnamed(names[0]) else names[0]
+        names = names[1:]
     if (
         is_pandas(native, "DataFrame")
         and names == frame.names
@@ -120,24 +120,25 @@ def _check_cells(values: Array, labels: list[Labels]) -> None:
         )
 
 
-@check
+@advisory
 def _check_totals(values: Array, labels: list[Labels]) -> None:
-    found = [
-        f"{what} {own[i]!r}"
-        for what, x, own in zip(("row", "column"), (np.asarray(values), np.asarray(values).T), labels)
+    totals = [
+        f"{what} {names[i]!r}"
+        for what, x, names in zip(("row", "column"), (np.asarray(values), np.asarray(values).T), labels)
         for sums in [x.sum(0)]
         for i in (0, -1)
-        if len(x) > 2 and x.shape[1] > 2 - isinstance(own[i], str) and np.allclose(2 * x[i], sums, 1e-9, 0)
+        if len(x) > 2 and x.shape[1] > 2 - isinstance(names[i], str) and np.allclose(2 * x[i], sums, 1e-9, 0)
     ]
-    if found:
+    if totals:
         warn(
-            f"The table holds its own totals, in {' and '.join(found)}, which lowers every eigenvalue. Leave them out."
+            f"The table holds its own totals, in {' and '.join(totals)}, which lowers every eigenvalue. Leave them out."
         )
 
 
 def _chosen(asked: Any, labels: Labels, what: str) -> np.ndarray:
     """Which labels (k,) are asked for. A whole number that is no label is a position."""
-    chosen, place = np.zeros(len(labels), bool), {label: i for i, label in enumerate(labels)}
+    chosen = np.zeros(len(labels), bool)
+    place = {label: i for i, label in enumerate(labels)}
     for label in (plain(label, what) for label in as_names(asked)):
         if label not in place and not (
             type(label) is int and -len(labels) <= label < len(labels) and isinstance(labels[0], str)
@@ -152,21 +153,21 @@ def read_counts(data: Any, supplementary_rows: Any, supplementary_columns: Any) 
     values, labels, names = _read(data)
     _check_cells(values, labels)
     extra = _chosen(supplementary_rows, labels[0], "row"), _chosen(supplementary_columns, labels[1], "column")
-    kept = [np.ones(len(own), bool) for own in labels]
+    kept = [np.ones(len(side_labels), bool) for side_labels in labels]
     if not traced(values):
         filled = [np.asarray(values) @ ~extra[1] > 0, ~extra[0] @ np.asarray(values) > 0]
         kept = filled if on_host(values) else kept
         empty = [
-            f"{what} {listed(itertools.compress(own, ~some))}"
-            for what, own, some in zip(("row", "column"), labels, filled)
+            f"{what} {listed(itertools.compress(side_labels, ~some))}"
+            for what, side_labels, some in zip(("row", "column"), labels, filled)
             if not some.all()
         ]
-        if min((some & ~own).sum() for some, own in zip(filled, extra)) < 2:
+        if min((some & ~passive).sum() for some, passive in zip(filled, extra)) < 2:
             raise ValueError("ca needs at least two rows and two columns that are not empty or supplementary.")
         if empty:
             warn(f"The table is empty in {' and '.join(empty)}, which is left out.")
     parts = [np.flatnonzero(kept[side] & (extra[side] == later)) for later in (False, True) for side in (0, 1)]
-    if any(len(part) < len(own) for part, own in zip(parts, labels)):
+    if any(len(part) < len(side_labels) for part, side_labels in zip(parts, labels)):
         values = values[np.r_[parts[0], parts[2]][:, None], np.r_[parts[1], parts[3]][None, :]]
     titles = [*names, *(f"supplementary {name}" for name in names)]
     coding = tuple(Variable(titles[j], tuple(labels[j % 2][i] for i in part), "labels") for j, part in enumerate(parts))

@@ -12,7 +12,7 @@ from jaxgifi.crossproducts.table import CrossProducts
 from jaxgifi.encoding.variables import Coding, Variable
 from jaxgifi.inputs.columns import plain
 from jaxgifi.inputs.frame import column_name
-from jaxgifi.inputs.kinds import is_pandas
+from jaxgifi.inputs.kinds import has_named_columns, is_pandas
 from jaxgifi.linalg.arrays import Array, la, stop_gradient, xp
 from jaxgifi.linalg.blocks import block_sums
 from jaxgifi.linalg.precision import epsilon
@@ -33,8 +33,10 @@ def checked_covariance(matrix: Array, name: str) -> Array:
     if not traced(fixed) and not np.isfinite(fixed).all():
         raise ValueError(f"{name} has NaN or infinity at {tuple(np.argwhere(~np.isfinite(fixed))[0].tolist())}.")
     unit = xp.sqrt(xp.where(xp.diag(fixed) == 0, 1, xp.abs(xp.diag(fixed))))
-    scaled, slack = fixed / xp.outer(unit, unit), float(np.finfo(matrix.dtype).eps) ** 0.5
-    lopsided, lowest = xp.abs(scaled - scaled.T) > 1e-4, la.eigvalsh(scaled)[0]
+    scaled = fixed / xp.outer(unit, unit)
+    slack = float(np.finfo(matrix.dtype).eps) ** 0.5
+    lopsided = xp.abs(scaled - scaled.T) > 1e-4
+    lowest = la.eigvalsh(scaled)[0]
     if traced(lowest):
         return (matrix + matrix.T) * xp.where(lopsided.any() | (lowest < -slack), np.nan, 0.5).astype(matrix.dtype)
     if lopsided.any():
@@ -49,10 +51,11 @@ def checked_covariance(matrix: Array, name: str) -> Array:
 
 def _square(matrix: Any, sizes: Sequence[int], dtype: Any) -> tuple[Array, list[int], list[Hashable] | None]:
     """The values, the checked sizes, and the names of the columns if it has any. Labelled rows follow the columns."""
-    names = None if not hasattr(matrix, "columns") else [column_name(name) for name in matrix.columns]
+    names = None if not has_named_columns(matrix) else [column_name(name) for name in matrix.columns]
     if is_pandas(matrix, "DataFrame") and matrix.index.is_unique and set(matrix.index) == set(matrix.columns):
         matrix = matrix.reindex(matrix.columns)
-    values, sizes = xp.asarray(matrix, dtype=dtype), [whole(size, "Each of sizes") for size in sizes]
+    values = xp.asarray(matrix, dtype=dtype)
+    sizes = [whole(size, "Each of sizes") for size in sizes]
     if values.shape != (sum(sizes),) * 2:
         raise ValueError(f"sizes add up to {sum(sizes)}, but the matrix has shape {values.shape}.")
     check_width(sizes, range(len(sizes)))
@@ -67,16 +70,18 @@ def from_matrix(matrix: Any, sizes: Sequence[int] | None, total: Any) -> tuple[C
     moments = (xp.pad(checked_covariance(values, "matrix"), (0, 1)) + corner) * count
     layout = Layout(tuple(Basis("numeric", k) for k in sizes), matrices=True, counted=total is not None)
     coding = tuple(
-        Variable(j, tuple(range(len(own))), "matrix")
+        Variable(j, tuple(range(len(block))), "matrix")
         if names is None
-        else Variable(j, tuple(names[c] for c in own), "frame")
-        for j, own in enumerate(layout.blocks)
+        else Variable(j, tuple(names[c] for c in block), "frame")
+        for j, block in enumerate(layout.blocks)
     )
     return CrossProducts(moments, None, xp.zeros_like(moments[0, 1:]), (None,) * len(sizes), layout), coding
 
 
 def _common_start(texts: list[str]) -> str:
-    return "".join(letters[0] for letters in itertools.takewhile(lambda own: len(set(own)) == 1, zip(*texts)))
+    return "".join(
+        letters[0] for letters in itertools.takewhile(lambda letters_here: len(set(letters_here)) == 1, zip(*texts))
+    )
 
 
 def _burt_variable(j: int, names: list[Any] | None, size: int) -> Variable:
@@ -84,11 +89,13 @@ def _burt_variable(j: int, names: list[Any] | None, size: int) -> Variable:
     if names is None:
         return Variable(j, tuple(range(size)), "codes")
     name: Hashable = j
-    if all(isinstance(own, tuple) and len(own) == 2 and own[0] == names[0][0] for own in names):
-        name, names = names[0][0], [own[1] for own in names]
-    elif stem := re.match(r"(.+)[_=:.]", _common_start([str(own) for own in names])):
-        name, names = stem[1], [str(own)[stem.end() :] for own in names]
-    labels = tuple(plain(own, name) for own in names)
+    if all(isinstance(column, tuple) and len(column) == 2 and column[0] == names[0][0] for column in names):
+        name = names[0][0]
+        names = [column[1] for column in names]
+    elif stem := re.match(r"(.+)[_=:.]", _common_start([str(column) for column in names])):
+        name = stem[1]
+        names = [str(column)[stem.end() :] for column in names]
+    labels = tuple(plain(column, name) for column in names)
     if len(set(labels) - {None}) < size:
         raise ValueError(f"The categories of variable {name!r} need labels that all differ, not {listed(labels)}.")
     return Variable(name, labels, "numbers" if all(type(label) in (int, float) for label in labels) else "labels")
@@ -96,7 +103,8 @@ def _burt_variable(j: int, names: list[Any] | None, size: int) -> Variable:
 
 def _burt_faults(values: Array, layout: Layout) -> dict[str, Array]:
     """For each way of being no Burt table, the entries that show it."""
-    margins, same = xp.diag(values), layout.owner[:, None] == layout.owner[None, :]
+    margins = xp.diag(values)
+    same = layout.owner[:, None] == layout.owner[None, :]
     slack = epsilon(values) ** 0.5 * margins.sum()
     sums = block_sums(values, layout.blocks)[layout.owner]
     return {
@@ -119,7 +127,8 @@ def from_burt(matrix: Any, sizes: Sequence[int] | None) -> tuple[CrossProducts, 
     values, sizes, names = _square(matrix, sizes, float_type(matrix))
     layout = Layout(tuple(Basis("crisp", k) for k in sizes))
     coding = tuple(
-        _burt_variable(j, names and names[own[0] : own[-1] + 1], len(own)) for j, own in enumerate(layout.blocks)
+        _burt_variable(j, names and names[block[0] : block[-1] + 1], len(block))
+        for j, block in enumerate(layout.blocks)
     )
     if len({variable.name for variable in coding}) < len(coding):
         raise ValueError(

@@ -13,7 +13,7 @@ from jaxgifi.checks.not_rows import check_rows
 from jaxgifi.crossproducts.layout import MAX_CATEGORIES, Basis, Layout, check_width
 from jaxgifi.crossproducts.rows import Knots, Rows, gaps
 from jaxgifi.encoding.codes import UNSEEN, counting_rows, encode, report_unseen, usable
-from jaxgifi.encoding.learning import Learned, default_level, learn, levels_by_name
+from jaxgifi.encoding.learning import Default, Learned, default_level, learn, levels_by_name
 from jaxgifi.encoding.levels import Level, Nominal, Numeric, Ordinal, Spline, missing_of
 from jaxgifi.encoding.matrices import Matrix, as_coded, blanked, complete_rows, read_matrices
 from jaxgifi.encoding.new_rows import Encoder, frame_for
@@ -23,7 +23,7 @@ from jaxgifi.encoding.variables import Coding, Variable
 from jaxgifi.encoding.weights import Weights, check_total, look_sampled, read_weights
 from jaxgifi.inputs.columns import Column
 from jaxgifi.inputs.frame import Frame, check_alignment, named_sets
-from jaxgifi.inputs.kinds import is_sets
+from jaxgifi.inputs.kinds import Kind
 from jaxgifi.inputs.misreading import check_file
 from jaxgifi.linalg.arrays import Array, is_float, xp
 from jaxgifi.runtime.arguments import whole
@@ -33,17 +33,24 @@ from jaxgifi.table.table import Table
 from jaxgifi.table.uniting import united
 
 
-class Coded(NamedTuple):
+class _CodedRows(NamedTuple):
     rows: Rows
     knots: Knots
     layout: Layout
     coding: Coding
 
 
+class Coded(_CodedRows):
+    """Rows as codes and numbers, with what was learned from them."""
+
+    _input_kind = Kind.CODED
+
+
 def coded_variable(name: Hashable, size: int, level: Level | None) -> Learned:
     if isinstance(level, Ordinal) and level.order is not None:
         raise ValueError(f"The codes of column {name!r} are their own order. Recode them, or leave out sizes=.")
-    kind: Any = None if level is None else "ordinal" if isinstance(level, Ordinal) else "nominal"
+    kinds: dict[type, Any] = {Ordinal: "ordinal", Nominal: "nominal"}
+    kind = kinds.get(type(level))
     copies = level.copies if isinstance(level, Nominal) else None
     free = level.unordered if isinstance(level, Ordinal) else None
     return Learned(
@@ -72,10 +79,10 @@ def _missing_cells(frame: Frame, names: Sequence[Hashable], sizes: dict[Hashable
     if frame.array is not None and frame.array.dtype.kind in "iuf" and len(sizes) == len(frame.names):
         cells = ~(frame.array >= 0).T[np.array(names)]
         return cells if traced(cells) or cells.any() else None
-    found = [~(frame[n].values >= 0) if n in sizes and frame[n].labels is None else frame[n].gaps for n in names]
-    if not any(cells is not None and (traced(cells) or cells.any()) for cells in found):
+    by_column = [~(frame[n].values >= 0) if n in sizes and frame[n].labels is None else frame[n].gaps for n in names]
+    if not any(cells is not None and (traced(cells) or cells.any()) for cells in by_column):
         return None
-    return xp.stack([xp.zeros(frame.length, bool) if cells is None else cells for cells in found])
+    return xp.stack([xp.zeros(frame.length, bool) if cells is None else cells for cells in by_column])
 
 
 def _codes_as_numbers(frame: Frame, name: Hashable, size: int) -> Column:
@@ -108,7 +115,8 @@ def _training_rows(
     counted: Array | None,
 ) -> Rows:
     """Encoded rows with their weights. A code past its size is an error, or under a trace makes its row invalid."""
-    valid, host = [weights.valid], on_host(rows)
+    valid = [weights.valid]
+    host = on_host(rows)
     if len(rows.codes) and (not host or rows.codes.min() == UNSEEN):
         strange = rows.codes == UNSEEN if counted is None else (rows.codes == UNSEEN) & counted[None, :]
         report_unseen(frame, layout, coding, strange, "")
@@ -140,7 +148,8 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None, findings:
         matrices[j] = Matrix(blanked(values, codes), dataclasses.replace(variable, missing=codes), rounding)
     rows, coding = as_coded(matrices)
     check_matrices(rows, coding, findings)
-    weights, keep = read_weights(options.sample_weight, rows.length), None
+    weights = read_weights(options.sample_weight, rows.length)
+    keep = None
     if options.missing == "drop":
         rows, keep = complete_rows(rows)
         if earlier is None and known(~keep.any()):
@@ -198,18 +207,15 @@ class _Batch(NamedTuple):
     whole: bool
 
     def learn(self, name: Hashable, level: Level | None) -> Learned:
-        options, active = self.options, name not in self.options.supplementary
+        options = self.options
+        active = name not in self.options.supplementary
         if name in self.sizes and not isinstance(level, Numeric | Spline):
             default = Ordinal() if options.default == "scaling" and active else None
             return coded_variable(name, self.sizes[name], level or default)
         column = _codes_as_numbers(self.frame, name, self.sizes[name]) if name in self.sizes else self.frame[name]
-        rule = (
-            "numbers"
-            if name in options.covariates or options.default == "numbers"
-            else options.default
-            if active
-            else "supplementary"
-        )
+        rule: Default = options.default if active else "supplementary"
+        if name in options.covariates or options.default == "numbers":
+            rule = "numbers"
         level = level or default_level(column, rule, self.counted)
         weights = self.weights.values
         if weights is not None and isinstance(level, Spline) and isinstance(options.sample_weight, Sampling):
@@ -218,8 +224,8 @@ class _Batch(NamedTuple):
         return Learned(basis, dataclasses.replace(variable, source="codes") if name in self.sizes else variable, knots)
 
 
-def _counted(keep: Array | None, weights: Array | None) -> Array | None:
-    """Shapes follow the weights only on the host."""
+def _rows_with_weight(keep: Array | None, weights: Array | None) -> Array | None:
+    """Return which rows are kept and have weight. Weights in JAX arrays are ignored, so that shapes stay static."""
     if weights is None or not on_host(weights, keep) or weights.all():
         return keep
     return weights > 0 if keep is None else keep & (weights > 0)
@@ -230,15 +236,17 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
     if whole and weights.values is not None:
         check_total(weights.values.max())
     among = [name for name in frame.names if name not in design_columns(options.sample_weight)]
-    names, sizes = options.choose(among), _sizes(options.sizes, among)
+    names = options.choose(among)
+    sizes = _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
     for name, level in levels.items():
         frame.blank(name, missing_of(level))
 
     cells = _missing_cells(frame, names, sizes)
     keep = None if cells is None else _rows_to_keep(cells, names, options, whole, findings)
-    batch = _Batch(frame, options, sizes, weights, _counted(keep, weights.values), whole)
-    gapped, gap_counts = [False] * len(names), [None if frame.on_device else 0] * len(names)
+    batch = _Batch(frame, options, sizes, weights, _rows_with_weight(keep, weights.values), whole)
+    gapped = [False] * len(names)
+    gap_counts = [None if frame.on_device else 0] * len(names)
     if cells is not None and batch.counted is not None and not traced(cells):
         gapped = xp.any(cells & batch.counted[None, :], axis=1).tolist()
         gap_counts = xp.count_nonzero(cells, axis=1).tolist()
@@ -246,7 +254,8 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
     learned = []
     before = {} if earlier is None else dict(zip(earlier.names, zip(earlier.layout.bases, earlier.coding)))
     for name, has_gaps, count in zip(names, gapped, gap_counts):
-        level, active = levels[name], name not in options.supplementary
+        level = levels[name]
+        active = name not in options.supplementary
         was_numeric = level is None and name in before and before[name][0].kind == "numeric"
         basis, variable, knots = batch.learn(name, Numeric() if was_numeric else level)
         traceable = frame.on_device and (name in sizes or frame[name].may_have_gaps)
@@ -263,9 +272,7 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
     return Coded(_training_rows(frame, rows, layout, coding, weights, keep, batch.counted), all_knots, layout, coding)
 
 
-def _read_either(data: Any, options: Options, findings: Findings, earlier: Table | None, whole: bool) -> Coded:
-    if is_sets(data):
-        return _read_matrices(data, options, earlier, findings)
+def _read_columns(data: Any, options: Options, findings: Findings, earlier: Table | None, whole: bool) -> Coded:
     if not options.center:
         raise ValueError("center=False is for a list of matrices, not for one table of columns.")
     frame = Frame(data)
@@ -277,9 +284,15 @@ def _read_either(data: Any, options: Options, findings: Findings, earlier: Table
     return _read_frame(frame, options, earlier, whole, findings)
 
 
-def read(data: Any, options: Options, findings: Findings, earlier: Table | None = None, whole: bool = True) -> Coded:
+def read(
+    data: Any, kind: Kind, options: Options, findings: Findings, earlier: Table | None = None, whole: bool = True
+) -> Coded:
     """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
-    coded, given = _read_either(data, options, findings, earlier, whole), options.sample_weight
+    if kind is Kind.SETS:
+        coded = _read_matrices(data, options, earlier, findings)
+    else:
+        coded = _read_columns(data, options, findings, earlier, whole)
+    given = options.sample_weight
     bases = (
         dataclasses.replace(b, covariate=v.name in options.covariates) for b, v in zip(coded.layout.bases, coded.coding)
     )
@@ -290,13 +303,16 @@ def read(data: Any, options: Options, findings: Findings, earlier: Table | None 
 
 def reread(data: Any, encoder: Encoder, sample_weight: Any) -> Rows:
     """The training rows again, by the coding that was learned from them."""
-    layout, coding = encoder.layout, encoder.coding
+    layout = encoder.layout
+    coding = encoder.coding
     if layout.matrices:
-        rows, keep = as_coded(read_matrices(data, coding))[0], None
+        rows = as_coded(read_matrices(data, coding))[0]
+        keep = None
         if layout.missing == "drop":
             rows, keep = complete_rows(rows)
         return _weighted(rows, read_weights(sample_weight, rows.length).values, keep)
     frame = frame_for(data, coding)
-    rows, weights = encode(frame, layout, coding, encoder.knots), read_weights(sample_weight, frame.length, frame)
+    rows = encode(frame, layout, coding, encoder.knots)
+    weights = read_weights(sample_weight, frame.length, frame)
     keep = counting_rows(gaps(layout, rows), layout)
-    return _training_rows(frame, rows, layout, coding, weights, keep, _counted(keep, weights.values))
+    return _training_rows(frame, rows, layout, coding, weights, keep, _rows_with_weight(keep, weights.values))

@@ -1,7 +1,7 @@
 """Applying a method's keywords to a table that is already made."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +11,13 @@ from jaxgifi.crossproducts.merging import mapped, pooled
 from jaxgifi.crossproducts.rows import dense_columns, indicators
 from jaxgifi.encoding.codes import encode
 from jaxgifi.encoding.learning import default_level, learn, levels_by_name
-from jaxgifi.encoding.levels import Level, Numeric, Ordinal, Spline, missing_of
+from jaxgifi.encoding.levels import Level, Levels, Numeric, Ordinal, Spline, missing_of
 from jaxgifi.encoding.options import Options
 from jaxgifi.encoding.variables import Variable
 from jaxgifi.inputs.columns import Column
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
-from jaxgifi.runtime.failure import known, listed
+from jaxgifi.runtime.failure import is_refit, known, listed
 from jaxgifi.runtime.placement import together, traced
 from jaxgifi.table.reading import coded_variable
 from jaxgifi.table.table import Table, labelled
@@ -49,7 +49,8 @@ def _same_columns(basis: Basis, variable: Variable, knots: Array | None, level: 
 
 def _change(table: Table, j: int, level: Level | None, options: Options) -> _Change:
     """Categories are learned again as a column with one row for each, weighted by its margin."""
-    basis, variable = table.layout.bases[j], table.coding[j]
+    basis = table.layout.bases[j]
+    variable = table.coding[j]
     new_codes = set(missing_of(level) or ()) - set(variable.missing or ())
     if new_codes and (basis.kind != "crisp" or basis.degree is not None or new_codes & set(variable.labels)):
         raise ValueError(
@@ -57,9 +58,10 @@ def _change(table: Table, j: int, level: Level | None, options: Options) -> _Cha
         )
     if basis.kind != "crisp" or basis.degree is not None:
         return _same_columns(basis, variable, table.knots[j], level)
-    labels, coded = variable.order or variable.labels, variable.source == "codes"
+    labels = variable.order or variable.labels
+    coded = variable.source == "codes"
     places = {label: place for place, label in enumerate(labels)}
-    codes = np.array([places[label] for label in variable.labels] + [-1] * (basis.extra != "none"))
+    codes = np.array([places[label] for label in variable.labels] + ([] if basis.extra == "none" else [-1]))
     column = Column(variable.name, codes, labels, ordered=bool(variable.order), categorical=variable.source == "labels")
     if not (level or variable.level) and options.default == "scaling" and variable.name not in options.supplementary:
         level = Ordinal() if coded else default_level(column, "scaling", None)
@@ -100,7 +102,7 @@ def _by_column(table: Table) -> Table:
     names = [name for variable in table.coding for name in variable.labels]
     if len(set(names)) < len(names) or any(variable.dummies for variable in table.coding):
         raise ValueError("Sets by the names of columns need columns of numbers whose names all differ.")
-    bases = (Basis("numeric", 1, rounding=(unit,) * bool(unit)) for unit in table.layout.rounding.tolist())
+    bases = (Basis("numeric", 1, rounding=(unit,) if unit else ()) for unit in table.layout.rounding.tolist())
     layout = dataclasses.replace(table.layout.with_bases(bases), matrices=False)
     coding = tuple(Variable(name, ("",), "numbers", "numeric") for name in names)
     return dataclasses.replace(table, knots=(None,) * len(names), layout=layout, coding=coding)
@@ -125,14 +127,25 @@ def _check(table: Table, options: Options, active: set[Hashable]) -> None:
         raise ValueError("With passive cells, every variable of a Table takes part. Pass the rows instead.")
 
 
+def _levels_for(table: Table, levels: Levels) -> Levels:
+    """A replicate's table has only the columns that the fit used, while its levels may name all of the data's."""
+    if is_refit() and isinstance(levels, Mapping):
+        return {name: level for name, level in levels.items() if name in table.names}
+    if is_refit() and isinstance(levels, list | tuple | np.ndarray) and len(levels) > len(table.names):
+        return None  # the table has them already
+    return levels
+
+
 @precise
 def relevel(table: Table, options: Options) -> Table:
     """The table with the columns and levels that `options` ask for."""
     asked = {*(options.columns or ()), *options.supplementary, *options.response}
     if not asked <= set(table.names) and table.layout.matrices and all(v.source == "frame" for v in table.coding):
         table = _by_column(table)
-    layout, names = table.layout, options.choose(table.names)
-    levels, active = levels_by_name(options.levels, names, table.names), set(names) - set(options.supplementary)
+    layout = table.layout
+    names = options.choose(table.names)
+    levels = levels_by_name(_levels_for(table, options.levels), names, table.names)
+    active = set(names) - set(options.supplementary)
     _check(table, options, active)
     position = {name: j for j, name in enumerate(table.names)}
     changes = [_change(table, position[name], levels[name], options) for name in names]
@@ -154,7 +167,8 @@ def relevel(table: Table, options: Options) -> Table:
         (basis, change.variable) if change.matrix is None else (layout.bases[j], table.coding[j])
         for basis, change, j in zip(bases, changes, map(position.__getitem__, names))
     ]
-    bases_kept, coding = layout.with_bases(pair[0] for pair in kept), tuple(pair[1] for pair in kept)
+    bases_kept = layout.with_bases(pair[0] for pair in kept)
+    coding = tuple(pair[1] for pair in kept)
     table = labelled(rearranged(table, table.coding, bases_kept, coding), coding)
     if all(change.matrix is None for change in changes):
         return table
@@ -166,5 +180,6 @@ def relevel(table: Table, options: Options) -> Table:
         )
 
     origin = xp.concatenate([table.origin[at] if change.matrix is None else change.origin for at, change in parts])
-    knots, coding = tuple(change.knots for change in changes), tuple(change.variable for change in changes)
+    knots = tuple(change.knots for change in changes)
+    coding = tuple(change.variable for change in changes)
     return pooled([mapped(table, formed, origin=origin, knots=knots, layout=layout.with_bases(bases), coding=coding)])

@@ -14,8 +14,8 @@ from jaxgifi.encoding.options import Options
 from jaxgifi.encoding.sampling import design_columns, parts_of
 from jaxgifi.encoding.weights import check_total
 from jaxgifi.inputs.engines import batches_of, gathered, is_native, one_ahead
-from jaxgifi.inputs.frame import Frame, named_sets
-from jaxgifi.inputs.kinds import is_dask, is_lazy, is_sets, is_stream
+from jaxgifi.inputs.frame import Frame, first_set
+from jaxgifi.inputs.kinds import Kind, is_dask, is_lazy, kind_of
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import on_host, together, traced
 from jaxgifi.runtime.progress import progress_bar
@@ -39,10 +39,10 @@ class _Sum(NamedTuple):
 
 def _needed(options: Options, names: Sequence[str]) -> Sequence[str]:
     """The columns that the options name, unless some of those go by position."""
-    by_position = any(isinstance(own, list | tuple | np.ndarray) for own in (options.levels, options.sizes))
+    by_position = any(isinstance(option, list | tuple | np.ndarray) for option in (options.levels, options.sizes))
     if options.columns is None or by_position:
         return names
-    named = [own for own in (options.levels, options.sizes) if isinstance(own, Mapping)]
+    named = [option for option in (options.levels, options.sizes) if isinstance(option, Mapping)]
     wanted = {*options.choose(names), *design_columns(options.sample_weight), *itertools.chain(*named)}
     return [name for name in names if name in wanted]
 
@@ -50,16 +50,18 @@ def _needed(options: Options, names: Sequence[str]) -> Sequence[str]:
 def _of_batch(batch: Any, where: str, options: Options, earlier: _Sum, mesh: Any = None) -> _Sum:
     """The batch alone, in the columns that the `earlier` ones have."""
     findings = Findings()
-    if getattr(next(iter(named_sets(batch).values())) if is_sets(batch) else batch, "shape", (1,))[0] == 0:
+    kind = kind_of(batch)
+    if getattr(first_set(batch), "shape", (1,))[0] == 0:
         return _Sum(None, findings)
     try:
-        names = frozenset(() if is_sets(batch) else Frame(batch).names)
+        names = frozenset(() if kind is Kind.SETS else Frame(batch).names)
         if earlier.table is not None and names != earlier.names:
             raise ValueError(f"Its columns differ from the first batch's in {listed(names ^ earlier.names)}.")
-        coded = read(batch, options, findings, earlier.table, whole=False)
+        coded = read(batch, kind, options, findings, earlier.table, whole=False)
         if any(basis.size == 0 for basis in coded.layout.bases):  # nothing in it counts
             return _Sum(None, findings)
-        table, dtype = table_of(coded, mesh), None
+        table = table_of(coded, mesh)
+        dtype = None
     except (TypeError, ValueError) as error:
         raise type(error)(f"In {where}, counting from 0: {error}") from error
     if not on_host(table) and not traced(table):  # a running sum in float32 would stall
@@ -68,7 +70,8 @@ def _of_batch(batch: Any, where: str, options: Options, earlier: _Sum, mesh: Any
 
 
 def _added(*parts: _Sum) -> _Sum:
-    findings, filled = Findings(*(part.findings for part in parts)), [part for part in parts if part.table is not None]
+    findings = Findings(*(part.findings for part in parts))
+    filled = [part for part in parts if part.table is not None]
     if not filled:
         return _Sum(None, findings)
     table = functools.reduce(operator.add, (part.table for part in filled))
@@ -113,11 +116,13 @@ def _side_by_side(data: Any, options: Options) -> _Sum:
 
     partitions = data[list(_needed(options, list(data.columns)))].to_delayed()
     # Dask would take these apart, and look for its own collections in them.
-    of_partition, first = functools.partial(_of_batch, options=options), _Sum(None, Findings())
+    of_partition = functools.partial(_of_batch, options=options)
+    first = _Sum(None, Findings())
     done = 0
     while first.table is None and done < len(partitions):  # the first one with rows says which columns are numbers
         task = dask.delayed(functools.partial(of_partition, earlier=first))(partitions[done], f"partition {done}")
-        first, done = _added(first, task.compute()), done + 1
+        first = _added(first, task.compute())
+        done = done + 1
     later = dask.delayed(functools.partial(of_partition, earlier=first))
     tasks = leaves = [later(partitions[i], f"partition {i}") for i in range(done, len(partitions))]
     while len(tasks) > 1:
@@ -140,11 +145,12 @@ def _streamed(data: Any, options: Options, findings: Findings, mesh: Any) -> Tab
     return together(total.table, total.dtype)
 
 
-def make_table(data: Any, options: Options, findings: Findings, mesh: Any = None) -> Table:
+def make_table(data: Any, kind: Kind, options: Options, findings: Findings, mesh: Any = None) -> Table:
     """Of rows in memory or in a stream."""
-    table = (
-        _streamed(data, options, findings, mesh) if is_stream(data) else table_of(read(data, options, findings), mesh)
-    )
+    if kind is Kind.STREAM:
+        table = _streamed(data, options, findings, mesh)
+    else:
+        table = table_of(read(data, kind, options, findings), mesh)
     check_total(table.moments[-1, -1])
     check_labels(table, findings)
     return table

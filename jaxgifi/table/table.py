@@ -2,19 +2,21 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from jaxgifi.crossproducts.table import CrossProducts
 from jaxgifi.encoding.variables import Coding
+from jaxgifi.inputs.kinds import Kind
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import pytree, static_field
+from jaxgifi.runtime.stored import Stored
 from jaxgifi.table import published
 from jaxgifi.table.uniting import add
 
 
 @pytree
-class Table(CrossProducts):
+class Table(CrossProducts, Stored):
     """The K x K cross products of coded rows. Make one with `burt`, `crossprod`, `from_matrix` or `from_burt`.
 
     Tables add: `a + b` is the table of the rows of both, with categories matched by label.
@@ -26,6 +28,14 @@ class Table(CrossProducts):
     """
 
     coding: Coding = static_field(default=())
+
+    _input_kind: ClassVar = Kind.TABLE
+    _kind: ClassVar = "table"
+    _stored_as: ClassVar = {
+        "moments": "cross_products",
+        "shared": "passive_cross_products",
+        "squares": "sum_of_squared_weights",
+    }
 
     @property
     def matrix(self) -> Array:

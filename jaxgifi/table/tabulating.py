@@ -22,23 +22,26 @@ def check_range(table: CrossProducts, coded: Coded) -> None:
     if not layout.dense or traced(table.moments):
         return
     moments = np.asarray(table.moments)
-    info, squares = np.finfo(moments.dtype), np.diag(moments)
+    info = np.finfo(moments.dtype)
+    squares = np.diag(moments)
     if layout.matrices and not np.isfinite(moments).all():
         check_finite(rows, coding)
     for j, x in zip(layout.dense, rows.numbers):
         if layout.bases[j].kind != "numeric":
             continue
-        own, least = squares[layout.columns([j])[: x.shape[1]]], info.tiny / info.eps
-        faint = np.flatnonzero(own <= least * squares[-1])
+        column_squares = squares[layout.columns([j])[: x.shape[1]]]
+        least = info.tiny / info.eps
+        faint = np.flatnonzero(column_squares <= least * squares[-1])
         values: Any = x[:, faint] if len(faint) else np.zeros((1, 0))
         values = (
             np.stack([values.min(0).toarray(), values.max(0).toarray()]) if is_sparse(values) else np.asarray(values)
         )
         spread = np.fmax.reduce(values) - np.fmin.reduce(values)
-        if not np.isfinite(own).all() or ((spread > 0) & (spread < least**0.5)).any():
+        if not np.isfinite(column_squares).all() or ((spread > 0) & (spread < least**0.5)).any():
             raise ValueError(
                 f"The numbers in {'set' if layout.matrices else 'column'} {coding[j].name!r} are too "
-                f"{'small' if np.isfinite(own).all() else 'large'} to square in {moments.dtype}. Rescale them."
+                f"{'small' if np.isfinite(column_squares).all() else 'large'} to square in {moments.dtype}. "
+                "Rescale them."
             )
 
 

@@ -16,17 +16,18 @@ from jaxgifi.runtime.failure import known, listed
 from jaxgifi.runtime.placement import together
 
 
-def rearranged(table: CrossProducts, own: Coding, layout: Layout, coding: Coding) -> CrossProducts:
-    """A table whose labels are `own`, with other variables and categories, found by label. New categories are empty."""
-    if (layout, coding) == (table.layout, own):
+def rearranged(table: CrossProducts, old_coding: Coding, layout: Layout, coding: Coding) -> CrossProducts:
+    """Return the table with other variables and categories, found by label. New categories are empty."""
+    if (layout, coding) == (table.layout, old_coding):
         return dataclasses.replace(table, layout=layout)
-    position = {variable.name: j for j, variable in enumerate(own)}
+    position = {variable.name: j for j, variable in enumerate(old_coding)}
     source: list[int] = []
     for basis, variable in zip(layout.bases, coding):
         j = position[variable.name]
-        old, block = table.layout.bases[j], table.layout.blocks[j]
+        old = table.layout.bases[j]
+        block = table.layout.blocks[j]
         by_label = (basis.kind == "crisp" and basis.degree is None) or variable.source == "frame"
-        places = dict(zip(own[j].labels, block))
+        places = dict(zip(old_coding[j].labels, block))
         source += [places.get(label, -1) for label in variable.labels] if by_label else block[: basis.width]
         source += [] if basis.extra == "none" else [-1 if old.extra == "none" else block[-1]]
     index = np.array([*source, table.layout.size])
@@ -45,8 +46,8 @@ def _joint_order(a: Variable, b: Variable) -> tuple[Hashable, ...] | None:
     short, long = sorted((a.order or a.labels, b.order or b.labels), key=len)
     for order in (long, a.order, b.order):
         if order in (a.order, b.order) and order is not None:
-            own = all(v.order is None or in_order(v.order, order) == v.order for v in (a, b))
-            if own and set(short + long) <= set(order):
+            consistent = all(v.order is None or in_order(v.order, order) == v.order for v in (a, b))
+            if consistent and set(short + long) <= set(order):
                 return order
     if a.order is None and b.order is None:
         return None
@@ -110,7 +111,8 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
 
 def add(a: CrossProducts, ours: Coding, b: CrossProducts, others: Coding) -> tuple[CrossProducts, Coding]:
     """The table of the rows of both, and its labels."""
-    names, position = [variable.name for variable in ours], {variable.name: j for j, variable in enumerate(others)}
+    names = [variable.name for variable in ours]
+    position = {variable.name: j for j, variable in enumerate(others)}
     if set(names) != set(position):
         raise ValueError(f"The tables have different columns: {listed(set(names) ^ set(position))}.")
     if a.layout.with_bases(()) != b.layout.with_bases(()):
@@ -123,16 +125,17 @@ def add(a: CrossProducts, ours: Coding, b: CrossProducts, others: Coding) -> tup
         united(basis, variable, b.layout.bases[j], others[j])
         for basis, variable, j in zip(a.layout.bases, ours, theirs)
     ]
-    layout, coding = a.layout.with_bases(p[0] for p in pairs), tuple(p[1] for p in pairs)
+    layout = a.layout.with_bases(p[0] for p in pairs)
+    coding = tuple(p[1] for p in pairs)
     layout = dataclasses.replace(layout, doubtful=a.layout.doubtful or b.layout.doubtful)
     check_width([basis.size for basis in layout.bases], names)
     total = pooled([rearranged(a, ours, layout, coding), rearranged(b, others, layout, coding)])
-    for name, own, j in zip(names, a.knots, theirs):
-        if own is not None:
-            differ = xp.any(own != b.knots[j])
+    for name, knots, j in zip(names, a.knots, theirs):
+        if knots is not None:
+            differ = xp.any(knots != b.knots[j])
             if known(differ):
                 raise ValueError(
-                    f"Column {name!r} has the knots {own} in one table and {b.knots[j]} in the other. "
+                    f"Column {name!r} has the knots {knots} in one table and {b.knots[j]} in the other. "
                     "Fix them with Spline(knots=[...], bounds=(low, high))."
                 )
             total = dataclasses.replace(total, moments=xp.where(differ, np.nan, total.moments))

@@ -9,7 +9,7 @@ import pytest
 
 import jaxgifi as jg
 from jaxgifi.crossproducts import reweighted
-from jaxgifi.inference.refit import one_by_one, refit
+from jaxgifi.inference.subject import subject_of
 from tests.data import ANES, BLANKED, SURVEY, close, likert, two_sets, warned
 
 
@@ -24,7 +24,7 @@ def test_reweighted_tables_are_those_of_the_rows(keywords, worth, monkeypatch):
         np.random.default_rng(0).integers(0, 3000, (2, 944)).astype(np.uint16),
         np.random.default_rng(0).random((2, 944)),
     ):
-        for own, table in zip(weights, one_by_one(refit(method, BLANKED, None).reweighted(weights))):
+        for own, table in zip(weights, subject_of(method, BLANKED, None).sample.reweighted(weights)):
             for name in ("quantifications", "supplementary"):
                 close(getattr(method(table), name), getattr(method(BLANKED, sample_weight=own), name))
 
@@ -94,9 +94,7 @@ def test_permutation_tests_have_power_with_a_ridge(method, width):
     z = rng.normal(size=(30, 1))
     sets = [rng.normal(size=(30, width)) + z * (np.arange(width) < width // 6) for _ in "xy"]
     shrunk = functools.partial(method, ndim=1, ridge=0.9, **{"tol": 1e-5} if method is jg.rgcca else {})
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("jaxgifi.inference.refit._MOST_IN_A_BATCH", 0)
-        assert jg.permutation_test(shrunk, sets, key=0, permutations=39).p_values[0] == 0.025
+    assert jg.permutation_test(shrunk, sets, key=0, permutations=39).p_values[0] == 0.025
 
 
 def test_blocks_keep_what_the_groups_explain():
@@ -110,8 +108,7 @@ def test_blocks_keep_what_the_groups_explain():
         test(jg.cca, [x, y], blocks=np.arange(200))
 
 
-def test_permutation_tests_of_joint_and_rotated_fits(monkeypatch):
-    monkeypatch.setattr("jaxgifi.inference.refit._MOST_IN_A_BATCH", 0)
+def test_permutation_tests_of_joint_and_rotated_fits():
     test = functools.partial(jg.permutation_test, data=likert(), key=0, permutations=9)
     close(test(functools.partial(jg.joint_ca, max_iter=300, tol=1e-5)).p_values, [0.1, 0.1])
     close(test(lambda data: jg.rotate(jg.famd(data))).p_values, [0.1, 1])

@@ -9,14 +9,14 @@ import pytest
 from sklearn.metrics import r2_score
 
 import jaxgifi as jg
-from jaxgifi.inference.folds import shares_of
-from jaxgifi.inference.refit import refit
+from jaxgifi.inference.dealing import shares_of
+from jaxgifi.inference.subject import subject_of
 from jaxgifi.runtime.arguments import read_key
 from tests.data import ANES, SURVEY, close, likert, two_sets, warned
 
 
 def folds_of(method, data, sample_weight=None):
-    return shares_of(refit(method, data, sample_weight), 3, read_key(0)) > 0
+    return shares_of(subject_of(method, data, sample_weight).sample, 3, read_key(0)) > 0
 
 
 def test_a_grid_of_ridges():

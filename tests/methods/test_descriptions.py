@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import jaxgifi as jg
-from jaxgifi.results.interface import tables_of
 from tests.data import ANES, BLANKED, MORE, SURVEY, THREE, close, close_up_to_sign, peer
 
 MIXED = ANES[["age", "income", "PID", "educ"]].astype({"PID": "category", "educ": "category"})
@@ -115,7 +114,7 @@ def test_flip_turns_every_array_and_survives_saving(name, tmp_path):
     jg.save(tmp_path / "fit", fit.flip(1))
     flipped = jg.load(tmp_path / "fit")
     close(flipped.transform(*data), fit.transform(*data) * np.array([1, -1]))
-    for table, signed in tables_of(fit).items():
+    for table, signed in {name: name not in fit._signless for name in fit._tables}.items():
         close(flipped.to_frame(table), fit.to_frame(table) * [1, -1 if signed else 1])
     if name == "cca":
         close(flipped.predict(*data), fit.predict(*data))

@@ -17,25 +17,32 @@ _count = either(host_counting.count, counting.count)
 _category_sums = either(host_counting.category_sums, counting.category_sums)
 
 
+def _rows_in_order(array: Array, *places: np.ndarray) -> Array:
+    """Return the rows of `array`, which belong at `places` and end with the constant's, in the table's order."""
+    order = np.argsort(np.concatenate([*places, [len(array) - 1]]))
+    return array if (np.diff(order) > 0).all() else array[order]
+
+
 def _in_order(matrix: Array, *places: np.ndarray) -> Array:
-    order = np.argsort(np.concatenate([*places, [len(matrix) - 1]]))
-    return matrix if (np.diff(order) > 0).all() else matrix[order][:, order]
+    return _rows_in_order(_rows_in_order(matrix, *places).T, *places).T
 
 
 def all_columns(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
     """The columns (K + 1, n) of the rows, in the table's order and with its constant."""
     parts, places = _parts(rows, origin, knots, layout)
-    columns, order = _with_constant(parts, origin.dtype), np.argsort(np.concatenate([*places, [layout.size]]))
-    return columns if (np.diff(order) > 0).all() else columns[order]
+    return _rows_in_order(_with_constant(parts, origin.dtype), *places)
 
 
 def _parts(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> tuple[list[Array], list[np.ndarray]]:
     """The crisp columns and the others, and their places in the table."""
-    parts, places = [], []
+    parts = []
+    places = []
     if layout.crisp:
-        parts, places = [indicators(layout, rows)], [layout.columns(layout.crisp)]
+        parts = [indicators(layout, rows)]
+        places = [layout.columns(layout.crisp)]
     if layout.dense:
-        parts, places = [*parts, dense_columns(layout, rows, origin, knots)], [*places, dense_places(layout)]
+        parts = [*parts, dense_columns(layout, rows, origin, knots)]
+        places = [*places, dense_places(layout)]
     return parts, places
 
 
@@ -82,7 +89,8 @@ def scatter(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> Array:
 
 def _multiply_counts(rows: Rows, layout: Layout) -> Array:
     """Indicators of one byte, whose products a GPU's integer units sum exactly. They want sizes in multiples of 16."""
-    sizes, spare = [basis.size for basis in layout.bases], -(layout.size + 1) % 16
+    sizes = [basis.size for basis in layout.bases]
+    spare = -(layout.size + 1) % 16
     category = np.concatenate([*map(np.arange, sizes), [0], np.ones(spare)]).astype(rows.codes.dtype)
     codes = jnp.pad(slots(layout, rows), ((0, 1), (0, 0)))[np.repeat(np.arange(len(sizes) + 1), [*sizes, 1 + spare])]
     columns = ((codes == category[:, None]) & jnp.asarray(rows.weights)[None, :]).astype(jnp.int8)

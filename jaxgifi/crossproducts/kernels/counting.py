@@ -62,14 +62,14 @@ def count(codes: Array, weights: Array | None, sizes: tuple[int, ...], dtype: np
 def _count(codes: Array, weights: Array, sizes: tuple[int, ...], dtype: np.dtype) -> Array:
     batches = merged(codes, sizes)
     half = jnp.zeros((sum(sizes),) * 2, dtype)  # the table is half + half'
-    for i, (a, own) in enumerate(batches):
+    for i, (a, group_codes) in enumerate(batches):
         margins = None
         for b, other in batches[i + (len(a.members) == 1) :]:
-            tables, rows, columns, sums = _cross(a, b, (own, other), weights, dtype)
+            tables, rows, columns, sums = _cross(a, b, (group_codes, other), weights, dtype)
             half = half.at[rows[:, :, None], columns[:, None, :]].add(tables, mode="drop")
             margins = sums if a is b else margins
         if margins is None:
-            margins = _histogram(own[0], weights, a.cells).astype(dtype)[None]
+            margins = _histogram(group_codes[0], weights, a.cells).astype(dtype)[None]
         if a.spread is None:
             half = half.at[a.columns, a.columns].add(margins / 2, mode="drop")
         else:
@@ -82,7 +82,7 @@ def _count(codes: Array, weights: Array, sizes: tuple[int, ...], dtype: np.dtype
 def category_sums(codes: Array, values: Array, sizes: tuple[int, ...]) -> Array:
     """The sums (K, c) of `values` (n, c) over the rows of each category."""
     sums = jnp.zeros((sum(sizes), values.shape[1]), values.dtype)
-    for groups, own in merged(codes, sizes):
-        histograms = lax.map(functools.partial(_histogram, weights=values, cells=groups.cells), own)
-        sums = sums.at[groups.columns].add(_summed_out(groups, np.arange(len(own)), histograms), mode="drop")
+    for groups, group_codes in merged(codes, sizes):
+        histograms = lax.map(functools.partial(_histogram, weights=values, cells=groups.cells), group_codes)
+        sums = sums.at[groups.columns].add(_summed_out(groups, np.arange(len(group_codes)), histograms), mode="drop")
     return sums

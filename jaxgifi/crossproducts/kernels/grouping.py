@@ -16,7 +16,7 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array, either
 from jaxgifi.linalg.blocks import consecutive, padded
 
-_MOST_CELLS = 181  # of a merged code: a histogram of two is then 128 kB of counts, and stays in cache
+MOST_CELLS = 181  # of a merged code: a histogram of two is then 128 kB of counts, and stays in cache
 
 
 class Groups(NamedTuple):
@@ -34,13 +34,14 @@ def _describe(groups: list[list[int]], sizes: tuple[int, ...]) -> Groups:
     shapes = [[sizes[j] for j in group] for group in groups]
     strides = padded([[math.prod(shape[i + 1 :]) for i in range(len(shape))] for shape in shapes], 0)
     columns = padded([[c for j in group for c in blocks[j]] for group in groups], sum(sizes))
-    cells, spread = max(map(math.prod, shapes)), None
+    cells = max(map(math.prod, shapes))
+    spread = None
     if strides.shape[1] > 1:
         spread = np.zeros((len(groups), cells, columns.shape[1]), bool)
-        for own, shape in zip(spread, shapes):
+        for of_group, shape in zip(spread, shapes):
             cell = np.arange(math.prod(shape))
             for start, code in zip(itertools.accumulate([0, *shape]), np.unravel_index(cell, shape)):
-                own[cell, start + code] = True
+                of_group[cell, start + code] = True
     return Groups(padded(groups, 0), strides, cells, columns, spread)
 
 
@@ -79,7 +80,7 @@ _merge = either(_merge_in_place, _merge_at_once)
 def merged(codes: Array, sizes: tuple[int, ...]) -> list[tuple[Groups, Array]]:
     """Each batch of groups, with its merged codes (G, n). Few rows get few cells."""
     batches = []
-    for groups in _plan(sizes, min(_MOST_CELLS, math.isqrt(2 * codes.shape[1]))):
+    for groups in _plan(sizes, min(MOST_CELLS, math.isqrt(2 * codes.shape[1]))):
         small = np.uint8 if groups.cells < 2**8 else np.int32
         batches.append((groups, _merge(codes, groups.members, groups.strides.astype(small))))
     return batches
@@ -93,10 +94,16 @@ class Group(NamedTuple):
     columns: np.ndarray  # (k,)
     spread: np.ndarray | None  # (cells, k)
 
+    def summed_out(self, histogram: np.ndarray) -> np.ndarray:
+        """Return a histogram (..., cells, c) of the merged code by category: (..., k, c)."""
+        if self.spread is None:
+            return histogram
+        return np.asarray(self.spread.T.astype(np.promote_types(histogram.dtype, np.float32)) @ histogram)
+
 
 def each_group(codes: Array, sizes: tuple[int, ...]) -> Iterator[Group]:
-    for batch, own in merged(codes, sizes):
+    for batch, group_codes in merged(codes, sizes):
         for g, columns in enumerate(batch.columns):
             used = columns < sum(sizes)
             spread = None if batch.spread is None else batch.spread[g][:, used].astype(float)
-            yield Group(own[g], int(used.sum()) if spread is None else batch.cells, columns[used], spread)
+            yield Group(group_codes[g], int(used.sum()) if spread is None else batch.cells, columns[used], spread)

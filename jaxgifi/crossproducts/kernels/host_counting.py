@@ -19,18 +19,19 @@ def _histograms(groups: Sequence[Group], pairs: np.ndarray, weights: np.ndarray 
     """SciPy adds up repeated entries in one C loop, which is faster than `bincount` and lets other threads run."""
     from scipy.sparse import coo_array
 
-    dtype, length = np.int32 if weights is None else np.float64, len(groups[0].code)
+    dtype = np.int32 if weights is None else np.float64
+    length = len(groups[0].code)
     joints = [coo_array((groups[a].cells, groups[b].cells), dtype=dtype) for a, b in pairs]
     block = min(length, max(_BLOCK, 4 * max(math.prod(joint.shape) for joint in joints)))
-    buffers, ones = {g: np.empty(block, np.int32) for g in np.unique(pairs)}, np.ones(block, dtype)
+    buffers = {g: np.empty(block, np.int32) for g in np.unique(pairs)}
+    ones = np.ones(block, dtype)
     totals: list[Any] = [0] * len(pairs)
     for start in range(0, length, block):
         size = min(block, length - start)
         for g, buffer in buffers.items():
             buffer[:size] = groups[g].code[start : start + size]
-        for i, ((a, b), joint) in enumerate(
-            zip(pairs, joints)
-        ):  # its constructor would search the codes for their range
+        for i, ((a, b), joint) in enumerate(zip(pairs, joints)):
+            # Its constructor would search the codes for their range.
             joint.coords = buffers[a][:size], buffers[b][:size]
             joint.data = ones[:size] if weights is None else weights[start : start + size]
             totals[i] += joint.toarray()
@@ -40,18 +41,17 @@ def _histograms(groups: Sequence[Group], pairs: np.ndarray, weights: np.ndarray 
 def count(codes: np.ndarray, weights: np.ndarray | None, sizes: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """The Burt table (K, K) of codes (m, n) that are all in range."""
     if weights is not None and weights.dtype == bool:
-        codes, weights = codes if weights.all() else codes.compress(weights, axis=1), None
-    table, weights = (
-        np.zeros((sum(sizes),) * 2, dtype),
-        None if weights is None else np.ascontiguousarray(weights, float),
-    )
+        codes = codes if weights.all() else codes.compress(weights, axis=1)
+        weights = None
+    table = np.zeros((sum(sizes),) * 2, dtype)
+    weights = None if weights is None else np.ascontiguousarray(weights, float)
     if not codes.size:
         return table
     groups = list(each_group(codes, sizes))
 
     def within(a: Group, margins: np.ndarray) -> None:
-        own = np.diag(margins) if a.spread is None else a.spread.T @ (a.spread * margins[:, None])
-        table[np.ix_(a.columns, a.columns)] = own
+        block = np.diag(margins) if a.spread is None else a.spread.T @ (a.spread * margins[:, None])
+        table[np.ix_(a.columns, a.columns)] = block
 
     def between(pairs: np.ndarray) -> None:
         for (i, j), joint in zip(pairs, _histograms(groups, pairs, weights)):
@@ -60,9 +60,9 @@ def count(codes: np.ndarray, weights: np.ndarray | None, sizes: tuple[int, ...],
                 within(b, joint.sum(0))
             if j == 1:
                 within(a, joint.sum(1))
-            joint = joint if a.spread is None else a.spread.T @ joint
-            joint = joint if b.spread is None else joint @ b.spread
-            table[np.ix_(a.columns, b.columns)], table[np.ix_(b.columns, a.columns)] = joint, joint.T
+            joint = b.summed_out(a.summed_out(joint).T).T
+            table[np.ix_(a.columns, b.columns)] = joint
+            table[np.ix_(b.columns, a.columns)] = joint.T
 
     if len(groups) == 1:
         within(groups[0], np.bincount(groups[0].code, weights, groups[0].cells))

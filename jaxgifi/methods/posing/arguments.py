@@ -41,7 +41,12 @@ def check_ndim(ndim: Any, most: Any, reason: str = "the number of non-trivial di
 
 
 def read_ridge(ridge: Any, sets: int) -> Array:
-    """One value (sets,) for each set."""
+    """Return one value (sets,) for each set."""
+    if any(isinstance(value, str) for value in jax.tree.leaves(ridge)):
+        raise ValueError(
+            f"ridge must be numbers between 0 and 1, not {ridge!r}. Choose one with cross_validate, or use rgcca, "
+            "which takes ridge='auto'."
+        )
     values = xp.asarray(ridge, dtype=float) if not isinstance(ridge, jax.Array) else ridge
     if values.shape not in ((), (sets,)):
         raise ValueError(f"ridge must be one number, or one for each of the {sets} sets, not {ridge}.")

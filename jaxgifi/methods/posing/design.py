@@ -51,7 +51,8 @@ def joint_design(problem: Problem, design: Any, equal: bool) -> tuple[Array | No
     """
     if design is None and not equal:
         return None, ()
-    layout, dtype = problem.layout, float_type(design)
+    layout = problem.layout
+    dtype = float_type(design)
     names = [variable.name for variable in problem.coding]
     given = dict(zip(layout.active, _by_name(design, [names[j] for j in layout.active])))
     if equal:
@@ -77,7 +78,8 @@ def joint_design(problem: Problem, design: Any, equal: bool) -> tuple[Array | No
         raise ValueError("equal=True needs one design for all variables.")
     extras = [basis.active and basis.extra != "none" for basis in layout.bases]
     spans = consecutive([part.shape[1] * (not equal) + extra for part, extra in zip(parts, extras)])
-    offset, rows = shared.shape[1] * equal, []
+    offset = shared.shape[1] * equal
+    rows = []
     size = offset + sum(map(len, spans))
     for basis, part, span, extra in zip(layout.bases, parts, spans, extras):
         start = 0 if equal or not span else span[0]

@@ -1,6 +1,7 @@
 """The categories that a specific MCA leaves out."""
 
 import dataclasses
+import itertools
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -15,9 +16,13 @@ def _places(basis: Basis, variable: Variable) -> dict[Hashable, int | None]:
     """The column of each label, with None for missing cells. A label that only rows of weight 0 had has no column."""
     if basis.kind != "crisp":
         return {}
-    found: dict[Hashable, int | None] = dict.fromkeys((*(variable.order or ()), *variable.weightless))
-    found |= {label: place for place, label in enumerate(variable.labels)}
-    return found | ({None: basis.width} if basis.extra != "none" else {None: None} if variable.gaps else {})
+    places: dict[Hashable, int | None] = dict.fromkeys((*(variable.order or ()), *variable.weightless))
+    places |= {label: place for place, label in enumerate(variable.labels)}
+    if basis.extra != "none":
+        places[None] = basis.width
+    elif variable.gaps:
+        places[None] = None
+    return places
 
 
 def excluding(layout: Layout, coding: Coding, exclude: Any) -> Layout:
@@ -36,24 +41,24 @@ def excluding(layout: Layout, coding: Coding, exclude: Any) -> Layout:
         if unknown := [name for name in exclude if name not in known_labels]:
             raise ValueError(f"exclude names {listed(unknown)}, but the active columns are {listed(known_labels, 12)}.")
         asked = {name: labels(given) for name, given in exclude.items()}
-        for name, own in asked.items():
-            if unknown := [label for label in own if label not in known_labels[name]]:
+        for name, named in asked.items():
+            if unknown := [label for label in named if label not in known_labels[name]]:
                 raise ValueError(
                     f"exclude names {listed(unknown)}, but column {name!r} has {listed(known_labels[name], 12)}."
                 )
     else:
-        asked, every = (
-            dict.fromkeys(known_labels, labels(exclude)),
-            {label: 0 for own in known_labels.values() for label in own},
-        )
+        asked = dict.fromkeys(known_labels, labels(exclude))
+        every = dict.fromkeys(itertools.chain(*known_labels.values()))
         if unknown := [label for label in labels(exclude) if label not in every]:
             raise ValueError(
                 f"exclude names {listed(unknown)}, which no column has. The labels are {listed(every, 12)}."
             )
     bases = []
     for basis, variable in zip(layout.bases, coding):
-        found = {known_labels[variable.name].get(label) for label in asked.get(variable.name, ())}
-        bases.append(dataclasses.replace(basis, excluded=tuple(sorted(place for place in found if place is not None))))
-        if basis.active and set(range(basis.shown)) <= found:
+        left_out = {known_labels[variable.name].get(label) for label in asked.get(variable.name, ())}
+        bases.append(
+            dataclasses.replace(basis, excluded=tuple(sorted(place for place in left_out if place is not None)))
+        )
+        if basis.active and set(range(basis.shown)) <= left_out:
             raise ValueError(f"exclude leaves nothing of column {variable.name!r}. Drop it, or make it supplementary.")
     return layout.with_bases(bases)

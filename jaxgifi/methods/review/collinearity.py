@@ -4,11 +4,11 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from jaxgifi.linalg.arrays import Array, is_sparse
+from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import owners
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.methods.posing.problem import Problem
-from jaxgifi.runtime.failure import check, listed, warn
+from jaxgifi.runtime.failure import advisory, listed, warn
 
 
 def column_names(problem: Problem) -> list[Hashable]:
@@ -26,9 +26,10 @@ def column_names(problem: Problem) -> list[Hashable]:
 
 def _sample(problem: Problem, columns: np.ndarray) -> np.ndarray | None:
     """Up to 20,000 of the complete rows that count, in these columns of numbers."""
-    if (rows := problem.rows) is None or any(map(is_sparse, rows.numbers)):
+    if (rows := problem.rows) is None or rows.sparse:
         return None
-    layout, spaced = problem.layout, slice(None, None, max(1, rows.length // 10_000))
+    layout = problem.layout
+    spaced = slice(None, None, max(1, rows.length // 10_000))
     place = [c for j, x in zip(layout.dense, rows.numbers) for c in layout.blocks[j][: x.shape[1]]]
     x = np.concatenate([np.asarray(x[spaced], float) for x in rows.numbers], axis=1)[:, np.searchsorted(place, columns)]
     return x[np.isfinite(x).all(1) & (True if rows.weights is None else np.asarray(rows.weights[spaced]) > 0)]
@@ -51,12 +52,12 @@ def _if_nearly_collinear(problem: Problem, columns: np.ndarray, correlations: np
     else:
         return False
     if real.any():
-        names, strength = column_names(problem), np.abs(lost).max(1)
+        names = column_names(problem)
+        strength = np.abs(lost).max(1)
         warn(
             f"Columns {listed(names[c] for c in columns[strength > 0.1 * strength.max()])} are nearly, but not "
-            "exactly, "
-            f"collinear. What tells them apart is too small for {problem.table.moments.dtype} and is left out. Centre "
-            "numbers before you take their powers or products, or drop one of the columns."
+            f"exactly, collinear. What tells them apart is too small for {problem.table.moments.dtype} and is "
+            "left out. Centre numbers before you take their powers or products, or drop one of the columns."
         )
     return bool(real.any())
 
@@ -64,27 +65,29 @@ def _if_nearly_collinear(problem: Problem, columns: np.ndarray, correlations: np
 def _repeated_in_rows(problem: Problem) -> list[tuple[Hashable, Hashable]]:
     """The columns of wide sets that have one name and the same values."""
     seen: dict[Hashable, tuple[Array, int]] = {}
-    found = []
+    repeats = []
     for variable, x in zip(problem.coding, problem.rows.numbers if problem.rows else ()):
         for c, name in enumerate(variable.labels if variable.source == "frame" else ()):
             if name in seen and np.ptp(x[:, c]) > 0 and np.array_equal(seen[name][0][:, seen[name][1]], x[:, c]):
-                found.append((name, name))
+                repeats.append((name, name))
             seen[name] = x, c
-    return found
+    return repeats
 
 
-@check
+@advisory
 def check_collinearity(problem: Problem, ridge: Array | None = None) -> None:
     """Warn of a column that is in two sets, and of a real direction that falls under the rank cut-off."""
-    layout, own = problem.table.layout, problem.moments
+    layout = problem.table.layout
+    moments = problem.moments
     if not layout.numbers.any():
         return
-    covariance = np.asarray(own.covariance, float)
+    covariance = np.asarray(moments.covariance, float)
     unit = np.where(layout.numbers, inverse_sqrt(np.diag(covariance)), 0)
-    correlations, blocks = covariance * np.outer(unit, unit), layout.set_blocks(problem.sets)
+    correlations = covariance * np.outer(unit, unit)
+    blocks = layout.set_blocks(problem.sets)
     owner = owners(blocks, layout.size)
     twins = (
-        (np.abs(correlations) > 1 - 256 * epsilon(own.covariance))
+        (np.abs(correlations) > 1 - 256 * epsilon(moments.covariance))
         & (owner[:, None] < owner[None, :])
         & (owner < len(blocks))
     )
@@ -102,6 +105,6 @@ def check_collinearity(problem: Problem, ridge: Array | None = None) -> None:
     for s, block in enumerate(blocks if problem.space is None else ()):
         columns = np.array([c for c in block if unit[c] > 0], int)
         if len(columns) > 1 and (ridge is None or not ridge[s]):
-            error = np.asarray(own.margins.error)[columns] * unit[columns]
+            error = np.asarray(moments.margins.error)[columns] * unit[columns]
             if _if_nearly_collinear(problem, columns, correlations[np.ix_(columns, columns)], error):
                 return

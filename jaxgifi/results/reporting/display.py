@@ -1,5 +1,6 @@
 """Labelled output: DataFrames, and summaries as text and HTML."""
 
+import abc
 import html
 import textwrap
 from collections.abc import Hashable, Iterable, Sequence
@@ -9,11 +10,12 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.encoding.new_rows import Encoder
-from jaxgifi.inputs.frame import named_sets
-from jaxgifi.inputs.kinds import is_pandas, is_sets
+from jaxgifi.inputs.frame import first_set
+from jaxgifi.inputs.kinds import has_named_columns, is_pandas
 from jaxgifi.inputs.labels import missing_label
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.runtime.placement import on_host, traced
+from jaxgifi.runtime.stored import Stored
 
 _STYLE = {"float_format": "{:.4f}".format, "max_rows": 24, "index_names": False}
 
@@ -24,14 +26,14 @@ def dimensions(count: int) -> list[str]:
 
 def like(data: Any, values: Array, names: Sequence[Hashable]) -> Any:
     """`values` (n, p) in the kind of DataFrame that `data` is or begins with, if any, else as they are."""
-    data = next(iter(named_sets(data).values())) if is_sets(data) else data
+    data = first_set(data)
     if traced(values):
         return values
     if is_pandas(data, "DataFrame", "Series"):
         import pandas as pd
 
         return pd.DataFrame(np.asarray(values), index=data.index, columns=list(names), copy=not on_host(values))
-    if hasattr(data, "columns"):
+    if has_named_columns(data):
         backend: Any = "pyarrow" if hasattr(data, "column_names") else nw.get_native_namespace(nw.from_native(data))
         return nw.from_dict({str(name): x for name, x in zip(names, np.asarray(values).T)}, backend=backend).to_native()
     return values
@@ -71,11 +73,16 @@ class Summary:
     """A title, a few tables and a note, which print as text in a terminal and as HTML in a notebook."""
 
     def __init__(self, title: str, tables: dict[str, Any], note: str = "") -> None:
-        self.title, self.tables, self.note = title, tables, note
+        self.title = title
+        self.tables = tables
+        self.note = note
 
     def __repr__(self) -> str:
         texts = (f"{name}\n{table.to_string(**_STYLE)}" for name, table in self.tables.items())
-        return "\n\n".join([self.title, *texts, *[textwrap.fill(self.note, 100)] * bool(self.note)])
+        parts = [self.title, *texts]
+        if self.note:
+            parts.append(textwrap.fill(self.note, 100))
+        return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
         name, _, facts = map(html.escape, self.title.partition(": "))
@@ -91,11 +98,12 @@ class Summary:
         )
 
 
-class Printed:
+class Printed(Stored, abc.ABC):
     """A result that prints as its summary."""
 
+    @abc.abstractmethod
     def summary(self) -> Summary:
-        raise NotImplementedError
+        """The main figures, which print as text in a terminal and as HTML in a notebook."""
 
     def __repr__(self) -> str:
         try:

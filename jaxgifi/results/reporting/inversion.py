@@ -14,11 +14,13 @@ from jaxgifi.runtime.placement import float_type, on_host
 
 def inverse_spline(fitted: Array, coefficients: Array, knots: Array, degree: int) -> Array:
     """Where a monotone spline reaches `fitted` (n,), by bisection."""
-    low, high = xp.full_like(fitted, knots[0]), xp.full_like(fitted, knots[-1])
+    low = xp.full_like(fitted, knots[0])
+    high = xp.full_like(fitted, knots[-1])
     for _ in range(np.finfo(fitted.dtype).nmant):
         middle = (low + high) / 2
         below = (coefficients[:, None] * splines.basis(middle[None], knots[None], degree)[0]).sum(0) < fitted
-        low, high = xp.where(below, middle, low), xp.where(below, high, middle)
+        low = xp.where(below, middle, low)
+        high = xp.where(below, high, middle)
     return xp.where(xp.isnan(fitted), np.nan, (low + high) / 2)
 
 
@@ -41,15 +43,16 @@ def as_data(columns: Sequence[Array], unknown: Array, encoder: Encoder, scores: 
         return xp.where(unknown[:, None], np.nan, xp.stack([column.astype(dtype) for column in columns], axis=1))
     import pandas as pd
 
-    found = {}
+    by_name = {}
     for j, column in zip(encoder.layout.active, columns):
-        variable, width = encoder.coding[j], encoder.layout.bases[j].width
+        variable = encoder.coding[j]
+        width = encoder.layout.bases[j].width
         if encoder.layout.bases[j].kind != "crisp":
-            found[variable.name] = np.where(unknown, np.nan, column)
+            by_name[variable.name] = np.where(unknown, np.nan, column)
             continue
         codes = np.where(unknown | (column >= width), -1, column)
         labels = pd.Categorical.from_codes(
             codes, pd.Index(variable.labels, tupleize_cols=False), ordered=variable.order is not None
         )
-        found[variable.name] = labels if variable.source == "labels" else np.asarray(labels)
-    return pd.DataFrame(found, index=scores.index if is_pandas(scores, "DataFrame") else None)
+        by_name[variable.name] = labels if variable.source == "labels" else np.asarray(labels)
+    return pd.DataFrame(by_name, index=scores.index if is_pandas(scores, "DataFrame") else None)

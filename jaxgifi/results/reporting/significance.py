@@ -19,13 +19,17 @@ CLUSTERED = (
 def sequential(r: np.ndarray, p: int, q: int, n: float) -> Any:
     from scipy import stats
 
-    a, b, scale = p - np.arange(len(r)), q - np.arange(len(r)), n - 1 - (p + q + 1) / 2
+    a = p - np.arange(len(r))
+    b = q - np.arange(len(r))
+    scale = n - 1 - (p + q + 1) / 2
     with np.errstate(divide="ignore"):  # a correlation of 1 has an infinite statistic
         log_wilks = np.cumsum(np.log1p(-(r**2))[::-1])[::-1]
-    df, bottom = a * b, a**2 + b**2 - 5
+    df = a * b
+    bottom = a**2 + b**2 - 5
     root = np.sqrt(np.where(bottom > 0, (df**2 - 4) / np.where(bottom > 0, bottom, 1), 1))
     df2 = scale * root - df / 2 + 1
-    chi2, f = -scale * log_wilks, np.expm1(-log_wilks / root) * df2 / df
+    chi2 = -scale * log_wilks
+    f = np.expm1(-log_wilks / root) * df2 / df
     columns = {"correlation": r, "wilks": np.exp(log_wilks), "chi2": chi2, "df": df, "p_chi2": stats.chi2.sf(chi2, df)}
     columns |= {"f": f, "df1": df, "df2": df2, "p_f": stats.f.sf(f, df, df2)}
     return by_dimension(columns)
@@ -34,9 +38,12 @@ def sequential(r: np.ndarray, p: int, q: int, n: float) -> Any:
 def overall(r: np.ndarray, p: int, q: int, n: float) -> Any:
     from scipy import stats
 
-    s, wide, wilks = len(r), max(p, q), sequential(r, p, q, n).iloc[0]
+    s = len(r)
+    wide = max(p, q)
+    wilks = sequential(r, p, q, n).iloc[0]
     with np.errstate(divide="ignore"):
-        roots, pillai = r**2 / (1 - r**2), (r**2).sum()
+        roots = r**2 / (1 - r**2)
+        pillai = (r**2).sum()
         tests = {  # the statistic, F without its degrees of freedom, and those
             "Pillai": (pillai, pillai / (s - pillai), p * q, s * (n - 1 - wide)),
             "Hotelling-Lawley": (roots.sum(), roots.sum() / s, p * q, s * (n - p - q - 2) + 2),

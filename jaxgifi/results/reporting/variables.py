@@ -14,7 +14,8 @@ _LEVELS = {None: "nominal", "monotone": "monotone spline"}
 
 def _missing_cells(encoder: Encoder, j: int) -> float:
     """As they were counted in the rows or, failing that, by their weight in the table."""
-    layout, gaps = encoder.layout, encoder.coding[j].gaps
+    layout = encoder.layout
+    gaps = encoder.coding[j].gaps
     if gaps is not None or layout.bases[j].extra == "none":
         return gaps or 0
     return np.nan if layout.passive else round(float(encoder.mean[layout.blocks[j][-1]] * encoder.total), 6)
@@ -25,27 +26,26 @@ def variables_frame(encoder: Encoder, sets: Blocks) -> Any:
     import pandas as pd
 
     require_concrete(encoder, "Labelled tables need one concrete fit. Take it out of jit first.")
-    layout, number = encoder.layout, {j: s for s, members in enumerate(sets) for j in members}
+    layout = encoder.layout
+    number = {j: s for s, members in enumerate(sets) for j in members}
     rows: list[tuple[Any, ...]] = []
     for j, (basis, variable) in enumerate(zip(layout.bases, encoder.coding)):
-        own = (
-            (variable.name if layout.matrices else number[j])
-            if basis.active
-            else "covariate"
-            if basis.covariate
-            else "supplementary"
-        )
+        if basis.active:
+            role = variable.name if layout.matrices else number[j]
+        else:
+            role = "covariate" if basis.covariate else "supplementary"
         if layout.matrices:
-            dummies, gaps = dict(variable.dummies), np.nan if layout.missing == "drop" else 0
+            dummies = dict(variable.dummies)
+            gaps = np.nan if layout.missing == "drop" else 0
             rows += [
-                (name, "nominal", len(dummies[name]), gaps, own, dummies[name])
+                (name, "nominal", len(dummies[name]), gaps, role, dummies[name])
                 if name in dummies
-                else (name, "numeric", None, gaps, own, ())
+                else (name, "numeric", None, gaps, role, ())
                 for name in columns_of(variable)
             ]
             continue
         labels = variable.labels if basis.kind == "crisp" else ()
         level = _LEVELS.get(variable.level, variable.level)
-        rows.append((variable.name, level, len(labels) or None, _missing_cells(encoder, j), own, labels))
+        rows.append((variable.name, level, len(labels) or None, _missing_cells(encoder, j), role, labels))
     frame = pd.DataFrame(rows, columns=["variable", "level", "categories", "missing", "set", "labels"])
     return frame.astype({"categories": "Int64"}).set_index("variable")

@@ -76,7 +76,8 @@ class _Aspect(NamedTuple):
 
     def start(self, target: Array) -> Array:
         """The projection of a start, with each variable in turn reversed if that helps. No small step can do that."""
-        cones, count = self.cones, self.cones.member.any(0).sum(dtype=np.int32)
+        cones = self.cones
+        count = self.cones.member.any(0).sum(dtype=np.int32)
         up, down = jax.vmap(cones.rising)(jnp.stack([target, -target]))
         first = jnp.where(cones.total(cones.scale * down**2) > cones.total(cones.scale * up**2), down, up)
         down = cones.increasing(down)
@@ -128,20 +129,20 @@ def _optimize(aspect: _Aspect, begin: Array, search: Search) -> tuple[Array, Arr
 
 
 @solver
-def aspect(own: Moments, model: Model, search: Search, criterion: Any) -> tuple[Transformed, Array, Run]:
+def aspect(moments: Moments, model: Model, search: Search, criterion: Any) -> tuple[Transformed, Array, Run]:
     """The scaled variables that maximise `criterion`, its value, and the run."""
-    cones = cones_of(own, model)
-    begin = starts(own, model, cones, search.starts, search.key)
+    cones = cones_of(moments, model)
+    begin = starts(moments, model, cones, search.starts, search.key)
     q, value, run = _optimize(_Aspect(cones, _Maximised(criterion)), begin, search)
-    return describe(own, model, cones, q, canonical=False), -value, run._replace(history=-run.history)
+    return describe(moments, model, cones, q, canonical=False), -value, run._replace(history=-run.history)
 
 
 @solver
-def lineals(own: Moments, model: Model, search: Search) -> tuple[Transformed, Array, Run]:
+def lineals(moments: Moments, model: Model, search: Search) -> tuple[Transformed, Array, Run]:
     """The scaled variables whose bivariate regressions are most nearly linear, what is left, and the run."""
-    cones = cones_of(own, model)
-    regressions = times(whitener_for(own, model)[0].T, own.covariance[:, scaled_columns(model)])
+    cones = cones_of(moments, model)
+    regressions = times(whitener_for(moments, model)[0].T, moments.covariance[:, scaled_columns(model)])
     straight = dataclasses.replace(model, monotone=(True,) * len(model.monotone))  # so that all start as lines once
-    begin = starts(own, straight, cones, search.starts, search.key)
+    begin = starts(moments, straight, cones, search.starts, search.key)
     q, value, run = _optimize(_Aspect(cones, _Nonlinearity(regressions.T @ regressions)), begin, search)
-    return describe(own, model, cones, q), value, run
+    return describe(moments, model, cones, q), value, run

@@ -23,7 +23,8 @@ from jaxgifi.solvers.model import Model
 class Cones(NamedTuple):
     """One model of optimal scaling on one table: K active columns of m variables, with C copies in all.
 
-    All of it is arrays, in which zeros mean that nothing is there, so a loop over them serves every model.
+    All of it is arrays, in which zeros mean that nothing is there, so a loop over them serves every model. In
+    NumPy, what comes from the table may have a first axis for a batch of tables, and so may Q.
     """
 
     between: Annotated[Array, "K K"]  # C
@@ -56,7 +57,7 @@ class Cones(NamedTuple):
 
     def spread(self, q: Array) -> Array:
         """Q as the block-diagonal matrix Z (K, C) with a column for each copy."""
-        return xp.where(self.belongs, q if q.shape[1] == 1 else q @ self.copy, 0)
+        return xp.where(self.belongs, q if q.shape[-1] == 1 else q @ self.copy, 0)
 
     def gathered(self, z: Array) -> Array:
         """The inverse of `spread`, which ignores what lies outside the blocks."""
@@ -67,19 +68,19 @@ class Cones(NamedTuple):
         q = xp.where(self.allowed, q, 0)
         q = q - self.unit * self.total(self.centring * q)
         noise = 256 * epsilon(q) * self.total(self.scale * q**2)
-        if q.shape[1] == 1:
+        if q.shape[-1] == 1:
             return q * inverse_sqrt(self.total(q * (self.within @ q)), noise)
-        number = np.arange(q.shape[1], dtype=np.int32)[None, :]
+        number = np.arange(q.shape[-1], dtype=np.int32)[None, :]
 
         def settle(s: Array, q: Array) -> Array:
-            column, floor = (xp.take(array, s, axis=1)[:, None] for array in (q, noise))
+            column, floor = (xp.take(array, s, axis=-1)[..., None] for array in (q, noise))
             image = self.within @ column
             unit = inverse_sqrt(self.total(column * image), floor)
             rest = q - column * unit**2 * self.total(image * q)
             return xp.where(number == s, column * unit, xp.where(number > s, rest, q))
 
         used = self.allowed.any(0)  # a loop up to their number would have no reverse derivative
-        return count_up(q.shape[1], lambda s, q: when(xp.take(used, s), lambda: settle(s, q), lambda: q), q)
+        return count_up(q.shape[-1], lambda s, q: when(xp.take(used, s), lambda: settle(s, q), lambda: q), q)
 
     def standardized(self, q: Array) -> Array:
         """Q with mean 0 and variance 1 over the rows, and 0 for a free category that is empty."""
@@ -92,7 +93,7 @@ class Cones(NamedTuple):
 
     def _with_first(self, q: Array, first: Callable[[], Array]) -> Array:
         """Q with another first copy, if any variable is ordered."""
-        return when(self.linked.any(), lambda: xp.concatenate([first(), q[:, 1:]], axis=1), lambda: q)
+        return when(self.linked.any(), lambda: xp.concatenate([first(), q[..., 1:]], axis=-1), lambda: q)
 
     def rising(self, q: Array) -> Array:
         """The nearest Q whose monotone variables do not decrease."""
@@ -102,10 +103,10 @@ class Cones(NamedTuple):
         """The projection of each variable's Q or -Q, whichever is nearer: its loadings can take either sign."""
 
         def better() -> Array:
-            values = xp.concatenate([q[:, 0], -q[:, 0]])
-            both = isotonic(values, xp.tile(self.scale[:, 0], 2), xp.tile(self.linked, 2)).reshape(2, -1).T
+            values = xp.concatenate([q[..., :1], -q[..., :1]], axis=-1).mT
+            both = isotonic(values, self.scale.mT, self.linked).mT
             size = self.total(self.scale * both**2)
-            return xp.where(size[:, 1:] > size[:, :1], both[:, 1:], both[:, :1])
+            return xp.where(size[..., 1:] > size[..., :1], both[..., 1:], both[..., :1])
 
         return self._with_first(q, better)
 
@@ -141,12 +142,16 @@ def copy_numbers(model: Model) -> np.ndarray:
     return np.concatenate([np.arange(count) for count in model.copies])
 
 
-def cones_of(own: Moments, model: Model) -> Cones:
-    columns, dtype = scaled_columns(model), own.between.dtype
-    variable, of_copy, copy = model.variable[columns], copy_variables(model), np.arange(max(model.copies))
+def cones_of(moments: Moments, model: Model) -> Cones:
+    columns = scaled_columns(model)
+    dtype = moments.between.dtype
+    variable = model.variable[columns]
+    of_copy = copy_variables(model)
+    copy = np.arange(max(model.copies))
     member = (variable[:, None] == model.variables[None, :]).astype(dtype)
     set_of_copy = owners(model.sets, len(model.copies))[of_copy]
-    unit, mean = model.unit[columns, None].astype(dtype), own.margins.mean[columns, None]
+    unit = model.unit[columns, None].astype(dtype)
+    mean = moments.margins.mean[columns, None]
     shares = mean * inverse(member @ (member.T @ (unit * mean)))
     ordered = np.array(model.monotone)[variable] & ~model.free[columns]
     single = np.bincount(model.variable, model.number)[model.variable] == 1
@@ -155,13 +160,13 @@ def cones_of(own: Moments, model: Model) -> Cones:
         return matrix if np.array_equal(columns, np.arange(len(matrix))) else matrix[columns][:, columns]
 
     return Cones(
-        between=part(own.between),
-        within=xp.where(variable[:, None] == variable[None, :], part(own.within), 0),
-        covariance=part(own.covariance),
-        scale=own.margins.scale[columns, None],
+        between=part(moments.between),
+        within=xp.where(variable[:, None] == variable[None, :], part(moments.within), 0),
+        covariance=part(moments.covariance),
+        scale=moments.margins.scale[columns, None],
         unit=unit,
         shares=shares,
-        centring=shares if model.centred else np.zeros_like(unit),
+        centring=shares if model.trivial_constants else np.zeros_like(unit),
         member=member,
         allowed=copy[None, :] < np.array(model.copies)[variable, None],
         belongs=variable[:, None] == of_copy[None, :],

@@ -59,7 +59,8 @@ class _State(NamedTuple):
 
 def _transformations(cones: Cones, parameters: Array) -> Array:
     """Q. A monotone variable is a running sum of squares, which reaches a tie smoothly."""
-    linked, free = cones.linked[:, None], cones.unpacked(parameters)
+    linked = cones.linked[:, None]
+    free = cones.unpacked(parameters)
     head = _running_maximum(xp.where(cones.linked, 0, np.arange(len(linked), dtype=np.int32)))
     steps = xp.cumsum(xp.where(linked, parameters**2, 0), axis=0)
     return free[head] + steps - steps[head]
@@ -74,7 +75,8 @@ def _parameters(cones: Cones, q: Array) -> Array:
 
 def _follow(function: _Problem, target: Array, limits: Limits) -> tuple[Array, Run]:
     """The best parameters that the optimizer visits. It has converged if no slope there exceeds sqrt(tol)."""
-    optimizer, tol = function.optimizer.value, limits.tol
+    optimizer = function.optimizer.value
+    tol = limits.tol
 
     def advance(state: _State) -> _State:
         history, done, _ = state.run
@@ -82,7 +84,8 @@ def _follow(function: _Problem, target: Array, limits: Limits) -> tuple[Array, R
         updates, inner = optimizer.update(
             gradient, state.optimizer, state.parameters, value=value, grad=gradient, value_fn=function
         )
-        before, slope = history[done - 1], jnp.abs(gradient).max()
+        before = history[done - 1]
+        slope = jnp.abs(gradient).max()
         # Near the optimum the values differ by rounding only, and the slopes decide.
         level = jnp.abs(value - before) <= 32 * epsilon(value) * (1 + jnp.abs(value))
         better = jnp.where(level, slope < state.slope, value < before)
@@ -111,6 +114,7 @@ def _follow(function: _Problem, target: Array, limits: Limits) -> tuple[Array, R
 def minimize(objective: Objective, starts: Array, search: Search) -> tuple[Array, Run]:
     """The best Q that the search's optimizer finds from `starts`."""
     assert search.optimizer is not None
-    problem, cones = _Problem(objective, search.optimizer), objective.cones
+    problem = _Problem(objective, search.optimizer)
+    cones = objective.cones
     parameters, run = best_of(_follow, problem, starts, search.limits, "K c", cones.size_classes())
     return _transformations(cones, root(lambda problem, at: jax.grad(problem)(at), problem, parameters)), run

@@ -3,19 +3,19 @@
 For given transformations Z = G Q the rest is an MCCA of Z, so the loss is a function of Q alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from jaxgifi.crossproducts.moments import Moments
-from jaxgifi.linalg.arrays import Array, la, stop_gradient, when, xp
+from jaxgifi.linalg.arrays import Array, either, la, stop_gradient, when, xp
 from jaxgifi.linalg.blocks import Blocks, map_blocks, places
-from jaxgifi.linalg.descent import Limits, Run, descend
+from jaxgifi.linalg.descent import Limits, Run, descend, descend_together
 from jaxgifi.linalg.implicit import envelope, root
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
-from jaxgifi.linalg.spectral import eigh
-from jaxgifi.runtime.size_classes import best_of
+from jaxgifi.linalg.spectral import eigenvalues, eigh
+from jaxgifi.runtime.size_classes import best_of, lowest_of
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.optimal.cones import Cones, cones_of, scaled_columns
 from jaxgifi.solvers.optimal.gradient import Search, minimize
@@ -23,32 +23,47 @@ from jaxgifi.solvers.optimal.starts import free_solution, positions, starts
 from jaxgifi.solvers.optimal.transformed import Transformed, describe, set_root
 
 
-def _mcca_of(cones: Cones, correlations: Array) -> tuple[Array, Array]:
-    """The loss of the MCCA of orthonormal transformations, and V V' (C, C) for its vectors V."""
+def _whitened(cones: Cones, correlations: Array) -> tuple[Array, Array]:
+    whitener = set_root(cones, correlations)
+    return whitener, whitener.mT @ correlations @ whitener
 
-    def of_sets() -> tuple[Array, Array]:
-        whitener = set_root(cones, correlations)
-        values, vectors = eigh(whitener.T @ correlations @ whitener, len(correlations))
-        return values, whitener @ vectors
 
-    values, vectors = when(cones.grouped, of_sets, lambda: eigh(correlations, len(correlations)))
+def _loss_of(cones: Cones, correlations: Array) -> Array:
+    """Return the loss of the MCCA of orthonormal transformations."""
+    matrix = when(cones.grouped, lambda: _whitened(cones, correlations)[1], lambda: correlations)
+    return xp.where(cones.kept, 1 - eigenvalues(matrix) / cones.sets, 0).sum(-1)
+
+
+def _projector(cones: Cones, correlations: Array) -> Array:
+    """Return V V' (C, C) for the vectors V of that MCCA."""
+    size = correlations.shape[-1]
+
+    def of_sets() -> Array:
+        whitener, matrix = _whitened(cones, correlations)
+        return whitener @ eigh(matrix, size)[1]
+
+    vectors = when(cones.grouped, of_sets, lambda: eigh(correlations, size)[1])
     vectors = xp.where(cones.kept[None, :], vectors, 0)
-    return xp.where(cones.kept, 1 - values / cones.sets, 0).sum(), vectors @ vectors.T
+    return vectors @ vectors.mT
 
 
 def _loss(cones: Cones, q: Array) -> Array:
     z = cones.spread(cones.orthonormal(q))
-    return _mcca_of(cones, z.T @ (cones.between @ z))[0]
+    return _loss_of(cones, z.T @ (cones.between @ z))
 
 
-def _curvature(own: Moments, model: Model) -> Array:
+def _curvature(moments: Moments, model: Model) -> Array:
     """For each column (K, 1), a k with k W - D positive semidefinite on its set: the majorization constant."""
-    unit, columns = inverse_sqrt(own.margins.scale), scaled_columns(model)
+    unit = inverse_sqrt(moments.margins.scale)
+    columns = scaled_columns(model)
     if not model.grouped and (np.bincount(model.variable, model.number) <= 1).all():
         return np.ones((len(columns), 1), unit.dtype)
-    scaled = stop_gradient(own.within * xp.outer(unit, unit))
+    scaled = stop_gradient(moments.within * xp.outer(unit, unit))
     largest = map_blocks(lambda b: xp.broadcast_to(la.eigvalsh(b)[:, -1:, None], b.shape), scaled, model.set_blocks)
     return xp.maximum(xp.diag(largest), 1)[columns, None]
+
+
+_OF_THE_TABLE = ("between", "within", "scale", "centring")  # what a step reads of the cones that differs by table
 
 
 class _LeastSquares(NamedTuple):
@@ -61,25 +76,67 @@ class _LeastSquares(NamedTuple):
         q = cones.orthonormal(cones.unpacked(x))
         z = cones.spread(q)
         covariances = cones.between @ z
-        correlations = z.T @ covariances
-        projector = _mcca_of(cones, correlations)[1]
+        correlations = z.mT @ covariances
+        projector = _projector(cones, correlations)
         fitted = projector @ correlations @ projector  # A A', up to the scale of H
-        mates = cones.belongs.astype(q.dtype) @ (cones.same_set & ~cones.same_variable).astype(q.dtype) > 0
-        within = xp.where(mates, covariances, cones.spread(cones.within @ q))  # D Z, set by set
+
+        def with_mates() -> Array:
+            mates = cones.belongs.astype(q.dtype) @ (cones.same_set & ~cones.same_variable).astype(q.dtype) > 0
+            return xp.where(mates, covariances, alone)
+
+        alone = cones.spread(cones.within @ q)
+        within = when(cones.grouped, with_mates, lambda: alone)  # D Z, set by set
         pull = covariances @ projector - within @ fitted  # G'(H - Z A) A'
-        gram = xp.where(cones.same_variable, fitted, 0) + epsilon(q) ** 0.5 * np.eye(len(fitted), dtype=q.dtype)
-        move = pull / xp.diag(gram)[None, :] if q.shape[1] == 1 else la.solve(gram, pull.T).T
-        return cones.packed(
-            cones.orthonormal(cones.nearest(cones.gradient_step(q, self.stride * cones.gathered(move))))
-        )
+        gram = xp.where(cones.same_variable, fitted, 0) + epsilon(q) ** 0.5 * np.eye(fitted.shape[-1], dtype=q.dtype)
+        move = pull / la.diagonal(gram)[..., None, :] if q.shape[-1] == 1 else la.solve(gram, pull.mT).mT
+        target = cones.gradient_step(q, self.stride * cones.gathered(move))
+        return cones.packed(cones.orthonormal(cones.nearest(target)))
 
     def loss(self, x: Array) -> Array:
         z = self.cones.spread(self.cones.unpacked(x))
-        return _mcca_of(self.cones, z.T @ (self.cones.between @ z))[0]
+        return _loss_of(self.cones, z.mT @ (self.cones.between @ z))
+
+    def part(self, chosen: np.ndarray) -> "_LeastSquares":
+        if self.stride.ndim == 2:  # all starts share one table
+            return self
+        tables = {name: getattr(self.cones, name)[chosen] for name in _OF_THE_TABLE}
+        return _LeastSquares(self.cones._replace(**tables), self.stride[chosen])
+
+
+def _least_squares(moments: Moments, model: Model) -> _LeastSquares:
+    return _LeastSquares(cones_of(moments, model), 1 / _curvature(moments, model))
+
+
+def _stacked(problems: Sequence[_LeastSquares]) -> _LeastSquares:
+    tables = {name: np.stack([getattr(problem.cones, name) for problem in problems]) for name in _OF_THE_TABLE}
+    return _LeastSquares(problems[0].cones._replace(**tables), np.stack([problem.stride for problem in problems]))
 
 
 def _alternate(problem: _LeastSquares, start: Array, limits: Limits) -> tuple[Array, Run]:
     return descend(lambda x, _: problem.step(x), problem.loss, problem.cones.packed(start), limits)
+
+
+def _best_in_numpy(problem: _LeastSquares, targets: np.ndarray, limits: Limits) -> tuple[Array, Run]:
+    return lowest_of(*descend_together(problem, np.asarray(problem.cones.packed(targets)), limits))
+
+
+def _best_in_jax(problem: _LeastSquares, targets: Array, limits: Limits) -> tuple[Array, Run]:
+    return best_of(_alternate, problem, targets, limits, "K c", problem.cones.size_classes())
+
+
+_best = either(_best_in_numpy, _best_in_jax)
+
+
+class Solution(NamedTuple):
+    transformed: Transformed
+    loss: Array
+    run: Run
+
+
+def _at_optimum(moments: Moments, model: Model, problem: _LeastSquares, x: Array, run: Run) -> Solution:
+    cones = problem.cones
+    q = cones.rising(cones.unpacked(root(lambda problem, x: problem.step(x) - x, problem, x)))
+    return Solution(describe(moments, model, cones, q), envelope(_loss, cones, q, _loss(cones, q)), run)
 
 
 class _Penalized(NamedTuple):
@@ -100,27 +157,58 @@ class _Penalized(NamedTuple):
 
 
 @solver
-def scale(own: Moments, model: Model, search: Search, penalty: Any, shown: Blocks) -> tuple[Transformed, Array, Run]:
-    """The scaled variables, their loss, and the run. A penalty gets the columns `shown` of each variable."""
-    cones = cones_of(own, model)
-    begin = starts(own, model, cones, search.starts, search.key)
+def scale(moments: Moments, model: Model, search: Search, penalty: Any, shown: Blocks) -> Solution:
+    """Find the scaled variables. A penalty gets the columns `shown` of each variable."""
+    problem = _least_squares(moments, model)
+    cones = problem.cones
+    targets = starts(moments, model, cones, search.starts, search.key)
     if search.optimizer is None:
-        problem = _LeastSquares(cones, 1 / _curvature(own, model))
-        x, run = best_of(_alternate, problem, begin, search.limits, "K c", cones.size_classes())
-        q = cones.rising(cones.unpacked(root(lambda problem, x: problem.step(x) - x, problem, x)))
-    else:
-        place = places(scaled_columns(model), len(model.variable))
-        parts = tuple((place[list(own)], model.copies[j]) for j, own in zip(model.variables, shown))
-        q, run = minimize(_Penalized(cones, penalty, parts), begin, search)
+        return _at_optimum(moments, model, problem, *_best(problem, targets, search.limits))
+    place = places(scaled_columns(model), len(model.variable))
+    parts = tuple((place[list(columns)], model.copies[j]) for j, columns in zip(model.variables, shown))
+    q, run = minimize(_Penalized(cones, penalty, parts), targets, search)
     loss = _loss(cones, q) if penalty is not None else envelope(_loss, cones, q, _loss(cones, q))
-    return describe(own, model, cones, q, canonical=penalty is None), loss, run
+    return Solution(describe(moments, model, cones, q, canonical=penalty is None), loss, run)
+
+
+def scale_each(tables: Sequence[Moments], model: Model, search: Search, start: Array | None) -> list[Solution]:
+    """`scale` many tables in one NumPy batch, by least squares: from the transformations `start`, or as usual."""
+    problems = [_least_squares(moments, model) for moments in tables]
+    packed = []
+    for moments, problem in zip(tables, problems):
+        if start is None:
+            targets = starts(moments, model, problem.cones, search.starts, search.key)
+        else:
+            targets = start[None, scaled_columns(model)]
+        packed.append(problem.cones.packed(targets))
+    count = len(packed[0])
+    batch = _stacked([problem for problem in problems for _ in range(count)])
+    points, runs = descend_together(batch, np.concatenate(packed), search.limits)
+    solutions = []
+    for number, (moments, problem) in enumerate(zip(tables, problems)):
+        span = slice(number * count, (number + 1) * count)
+        x, run = lowest_of(points[span], Run(*(array[span] for array in runs)))
+        solutions.append(_at_optimum(moments, model, problem, x, run))
+    return solutions
+
+
+def optimum_near(moments: Moments, model: Model, start: Array, limits: Limits) -> tuple[Array, Run]:
+    """Return the point, for `scale_at`, that least squares reaches from the transformations `start`."""
+    return _best(_least_squares(moments, model), start[None, scaled_columns(model)], limits)
 
 
 @solver
-def primals(own: Moments, model: Model) -> Transformed:
+def scale_at(moments: Moments, model: Model, optimum: Array, run: Run) -> Solution:
+    """`scale` where the optimum is known, so that its derivative costs no search."""
+    return _at_optimum(moments, model, _least_squares(moments, model), optimum, run)
+
+
+@solver
+def primals(moments: Moments, model: Model) -> Transformed:
     """Quantify every variable by the first dimension of the free solution."""
-    cones, columns = cones_of(own, model), scaled_columns(model)
-    first = free_solution(own, model, 1)[columns]
+    cones = cones_of(moments, model)
+    columns = scaled_columns(model)
+    first = free_solution(moments, model, 1)[columns]
     # A variable that takes no part in that dimension is left with its categories in order.
     silent = cones.total(cones.scale * first**2) <= (256 * epsilon(first)) ** 2
-    return describe(own, model, cones, xp.where(silent, positions(model)[columns, None].astype(first.dtype), first))
+    return describe(moments, model, cones, xp.where(silent, positions(model)[columns, None].astype(first.dtype), first))

@@ -13,9 +13,9 @@ from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.optimal.cones import Cones, scaled_columns
 
 
-def free_solution(own: Moments, model: Model, ndim: int) -> Array:
+def free_solution(moments: Moments, model: Model, ndim: int) -> Array:
     """The weights (K, ndim) of the analysis with no constraints on the variables."""
-    return free_axes(own, model, whitener_for(own, model)[0], ndim)[1].weights
+    return free_axes(moments, model, whitener_for(moments, model)[0], ndim)[1].weights
 
 
 def positions(model: Model) -> np.ndarray:
@@ -23,15 +23,17 @@ def positions(model: Model) -> np.ndarray:
     return np.concatenate([np.arange(len(block)) + 1 for block in model.blocks])
 
 
-def starts(own: Moments, model: Model, cones: Cones, count: int, key: Array | None) -> Array:
+def starts(moments: Moments, model: Model, cones: Cones, count: int, key: Array | None) -> Array:
     """Targets (count, K, c), which are not yet in the cones.
 
     The first is the best approximation of the free solution, and the second has straight lines for the
     monotone variables. The rest are random if there is a key. Without one they are the free solution's
     first and second dimension, and then mixes of its first few.
     """
-    scale, size, copies = own.margins.scale[:, None], len(model.variable), max(model.copies)
-    free = free_solution(own, model, min(size, model.ndim + 3))
+    scale = moments.margins.scale[:, None]
+    size = len(model.variable)
+    copies = max(model.copies)
+    free = free_solution(moments, model, min(size, model.ndim + 3))
     kept = free[:, : model.ndim]
     axes = eigh(block_sums(scale[:, :, None] * kept[:, :, None] * kept[:, None, :], model.blocks), copies)[1]
     principal = xp.einsum("kp,kpc->kc", kept, (axes * signs(axes))[model.variable])
@@ -47,8 +49,7 @@ def starts(own: Moments, model: Model, cones: Cones, count: int, key: Array | No
         more = normal(key, (size, count), free) * inverse_sqrt(scale)
     first = xp.concatenate([principal[:, :1], line[:, None], more], axis=1)[:, :count]
     targets = xp.where(np.arange(copies)[None, :, None] == 0, first[:, None, :], principal[:, :, None])
-    targets = (targets + 1e-5 * powers[:, :, None])[
-        scaled_columns(model)
-    ]  # if the free solution is silent on a variable
+    targets = targets + 1e-5 * powers[:, :, None]  # in case the free solution is silent on a variable
+    targets = targets[scaled_columns(model)]
     backward = cones.total(cones.slope * targets[:, 0]) < 0
     return xp.where(backward[:, None, :], -targets, targets).transpose(2, 0, 1)

@@ -12,7 +12,7 @@ from jaxgifi.linalg.whitening import whiten_whole
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged
 from jaxgifi.solvers.mca import centroids, whitener_for
-from jaxgifi.solvers.mcca import Axes, active_precision, eigenproblem, times, upward
+from jaxgifi.solvers.mcca import Axes, active_inverse_deviations, eigenproblem, times, upward
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.optimal.cones import Cones, copy_numbers, copy_variables, scaled_columns
 
@@ -41,51 +41,56 @@ def _canonical(cones: Cones, model: Model, q: Array, covariances: Array) -> Arra
     A variable's copies become its principal axes. A number or monotone variable increases; copy s
     of any other loads positively on dimension s, or on the next one on which it loads at all.
     """
-    copies, owner = q.shape[1], np.argmax(cones.member, axis=1)
+    copies = q.shape[1]
+    owner = np.argmax(cones.member, axis=1)
     loadings = _by_variable(model, cones.spread(q).T @ covariances)
     if copies > 1:
         identity = np.eye(copies, dtype=q.dtype)[None]
         alive = _by_variable(model, (cones.spread(q) != 0).any(0).astype(q.dtype))  # so that spent copies stay last
         turns = eigh(loadings @ loadings.mT + alive[:, :, None] * identity, copies)[1]
         turns = xp.where((np.array(model.copies)[model.variables] > 1)[:, None, None], turns, identity)
-        q, loadings = xp.einsum("kc,kcd->kd", q, turns[owner]), turns.mT @ loadings
+        q = xp.einsum("kc,kcd->kd", q, turns[owner])
+        loadings = turns.mT @ loadings
     priority = 1e-4 ** ((np.arange(model.ndim)[None, :] - np.arange(copies)[:, None]) % model.ndim)
     backward = (loadings * priority.astype(q.dtype)[None]).sum(2) < 0
     free = ~np.array(model.monotone)[model.variables]
     return cones.increasing(xp.where((backward & free[:, None])[owner], -q, q))
 
 
-def _unused(own: Moments, model: Model, cones: Cones, z: Array) -> Array:
-    whitener = whitener_for(own, model.ungrouped())[0]
-    diagonal = xp.diag(times(whitener.T, times(whitener.T, own.between).T))
+def _unused(moments: Moments, model: Model, cones: Cones, z: Array) -> Array:
+    whitener = whitener_for(moments, model.ungrouped())[0]
+    diagonal = xp.diag(times(whitener.T, times(whitener.T, moments.between).T))
     used = _by_variable(model, (z * (cones.between @ z)).sum(0)).sum(1)
     return (block_sums(diagonal, model.blocks)[model.variables] - used) / len(model.sets)
 
 
-def describe(own: Moments, model: Model, cones: Cones, q: Array, canonical: bool = True) -> Transformed:
+def describe(moments: Moments, model: Model, cones: Cones, q: Array, canonical: bool = True) -> Transformed:
     """The MCCA of the transformed variables. NaN if one of them has no variance."""
-    columns, q = scaled_columns(model), cones.orthonormal(q)
-    place, z = places(columns, len(model.variable)), cones.spread(q)
+    columns = scaled_columns(model)
+    q = cones.orthonormal(q)
+    place = places(columns, len(model.variable))
+    z = cones.spread(q)
     whitener = z @ set_root(cones, z.T @ cones.between @ z) if model.grouped else z
-    spectrum, axes = eigenproblem(own.between, take(whitener, place), len(model.sets), model.ndim)
-    axes = axes.oriented(active_precision(own.margins, model))
+    spectrum, axes = eigenproblem(moments.between, take(whitener, place), len(model.sets), model.ndim)
+    axes = axes.oriented(active_inverse_deviations(moments.margins, model))
     directed = (np.array(model.monotone) | (np.bincount(model.variable, model.number) == 1))[copy_variables(model)]
     rising = cones.spread(cones.standardized(cones.increasing(q) if canonical else q))
     axes = axes.times(upward(rising.T @ axes.covariances[columns], directed))
     covariances = axes.covariances[columns]
 
     q = _canonical(cones, model, q, covariances) if canonical else q
-    z, transformations = cones.spread(q), cones.standardized(q)
+    z = cones.spread(q)
+    transformations = cones.standardized(q)
     standard = cones.spread(transformations)
     result = Transformed(
         spectrum=spectrum,
         axes=axes,
         transformations=take(transformations, place),
-        quantifications=centroids(axes, own.margins, model),
+        quantifications=centroids(axes, moments.margins, model),
         correlations=standard.T @ cones.covariance @ standard,
-        loadings=standard.T @ covariances / own.margins.complete,
+        loadings=standard.T @ covariances / moments.margins.complete,
         weights=z.T @ (cones.within @ axes.weights[columns]),
-        unused=_unused(own, model, cones, z),
+        unused=_unused(moments, model, cones, z),
         discrimination=(_by_variable(model, z.T @ covariances) ** 2).sum(1),
     )
     return only_if((z != 0).any(0)[copy_numbers(model) == 0].all(), result)

@@ -22,6 +22,7 @@ def unclear(spectrum: np.ndarray, replicates: np.ndarray) -> np.ndarray:
     A gap between eigenvalues is never negative, so noise alone opens one. It counts as real if its square, less the
     bias of that, exceeds five times its variance. A canonical correlation of 0 ties with the next eigenvalue, 1/2.
     """
-    gap, gaps = -np.diff(spectrum), np.ma.masked_invalid(-np.diff(replicates))
+    gap = -np.diff(spectrum)
+    gaps = np.ma.masked_invalid(-np.diff(replicates))
     tied = np.ma.filled(2 * gap**2 - (gaps**2).mean(0) <= 5 * gaps.var(0) + np.finfo(gap.dtype).eps, False)
     return tied | np.append(False, tied[:-1])
