@@ -6,14 +6,14 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from bench import afternoon, calibration, scale, targets, workflows
+from bench import afternoon, calibration, measure, release, scale, targets, workflows
 
-CASES = afternoon.CASES | targets.CASES | workflows.CASES | scale.CASES | calibration.CASES
+CASES = afternoon.CASES | targets.CASES | workflows.CASES | scale.CASES | release.CASES | calibration.CASES
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--here"]:
         CASES[sys.argv[2]]()
-        sys.exit()
+        sys.exit(bool(measure.MISSED))
     if unknown := set(sys.argv[1:]) - set(CASES):
         sys.exit(f"No benchmark {unknown}. Choose from {', '.join(CASES)}.")
     print(f"Python {platform.python_version()}, JAX {version('jax')}, {os.cpu_count()} cores", flush=True)

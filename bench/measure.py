@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import psutil
 
+MISSED: list[str] = []
+
 
 class Timing(NamedTuple):
     result: Any
@@ -44,13 +46,27 @@ def measure(name: str, function: Callable[[], Any], repeats: int = 5) -> Timing:
 
 
 def ratio(name: str, value: float, least: float | None = None, most: float | None = None) -> None:
+    """Print a ratio beside its floor. One that is missed, and is no mere aim, fails the run."""
     met = (least is None or value >= least) and (most is None or value <= most)
     target = f"at least {least:g}" if least is not None else f"at most {most:g}"
     print(f"  => {name}: {value:.2f} ({target}: {'met' if met else 'MISSED'})", flush=True)
+    if not met and not name.startswith("aim"):
+        MISSED.append(name)
 
 
 def agree(ours: Any, theirs: Any, tol: float = 1e-8) -> None:
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=tol)
+
+
+def inventory(n: int, traits: int, items: int = 5) -> pd.DataFrame:
+    """A personality inventory: so many six-point items for each of several correlated traits."""
+    rng = np.random.default_rng(0)
+    scores = rng.multivariate_normal(np.zeros(traits), 0.2 + 0.8 * np.eye(traits), n)
+    loadings = rng.uniform(0.5, 0.8, traits * items)
+    values = np.repeat(scores, items, axis=1) * loadings + np.sqrt(1 - loadings**2) * rng.normal(
+        size=(n, len(loadings))
+    )
+    return pd.DataFrame(1 + np.digitize(values, [-1.4, -0.8, -0.2, 0.4, 1.1])).add_prefix("q")
 
 
 def codes(n: int, sizes: list[int], seed: int = 0) -> np.ndarray:

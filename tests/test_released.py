@@ -57,6 +57,7 @@ RECORDED = {
 
 
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.filterwarnings("ignore:Dimension 2 .* has collapsed")
 def test_values_and_signs(name):
     array, values = RECORDED[name]
     close(getattr(FITS[name](), array).ravel()[:6], values, 1e-6)

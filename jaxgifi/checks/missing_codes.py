@@ -14,6 +14,7 @@ _LONG = [digit * (10**k - 1) // 9 for digit in (6, 7, 8) for k in range(2, 9)]  
 _LONG += [10**k - last for k in range(2, 10) for last in range(1, 5)]  # 99, 98, 997, ...
 _HIGH = np.array([7, 8, 9, *_LONG], float)
 _LOW = -np.array([*range(1, 10), *_LONG], float)
+_USUAL = frozenset([*_HIGH.tolist(), *_LOW.tolist()])
 
 
 def _stand_out(codes: np.ndarray, rest: np.ndarray, cases: float, total: float) -> bool:
@@ -34,6 +35,8 @@ def _stand_out(codes: np.ndarray, rest: np.ndarray, cases: float, total: float) 
 def missing_codes(values: np.ndarray, counts: np.ndarray) -> list[int]:
     """Those among the sorted distinct `values` that look like such codes."""
     codes: list[int] = []
+    if values[0] not in _USUAL and values[-1] not in _USUAL:
+        return codes
     for usual, step in ((_LOW, -1), (_HIGH, 1)):
         outward = values[::step]
         cases = counts[::step]

@@ -40,6 +40,8 @@ def _check_labels(variable: Variable, findings: Findings) -> None:
     name = variable.name
     labels = [label for label in variable.labels if label is not None]
     texts = [label for label in labels if isinstance(label, str)]
+    if not texts and len(set(map(type, labels))) < 2:
+        return
     spellings = Counter(map(_spelling, labels))
     totals = [label for label in texts if label.casefold() in ("total", "grand total")]
     empty = [label for label in texts if label.strip().casefold() in _NO_VALUE and variable.missing is None]

@@ -137,6 +137,8 @@ def _host_moments(rows: Rows, origin: np.ndarray, knots: Knots, layout: Layout) 
         return sparse.moments(rows, origin)[None]
     if layout.matrices:
         return _matrix_moments(rows, origin, length)
+    if not layout.dense:  # indicators are multiplied in float32, of which the cache holds more
+        length *= 4
     if layout.crisp and rows.length * layout.size**2 > _NOT_WORTH_COUNTING:
         kernel, length = scatter, MOST_ROWS
     parts = with_progress(list(rows.parts(length)), rows.length * len(layout.bases) > 2**26)

@@ -73,8 +73,10 @@ def reweighted(rows: Rows, weights: Array, origin: Array, knots: Knots, layout: 
     """Return a table for each row of `weights` (tables, n), with numbers measured from `origin`."""
     kernel = _multiply
     if layout.crisp and rows.length * layout.size**2 > _WORTH_COUNTING:
-        narrow = not layout.dense and max(basis.size for basis in layout.bases) <= MOST_CELLS
-        kernel = _count if narrow else _one_by_one
+        kernel = _one_by_one
+    narrow = not layout.dense and max(basis.size for basis in layout.bases) <= MOST_CELLS
+    if narrow and len(weights) * rows.length * layout.size**2 > 4 * _WORTH_COUNTING:
+        kernel = _count
     sums = by_kernel(kernel, rows._replace(weights=weights), origin, knots, layout)
     return [assembled(sums[:, i], rows._replace(weights=row), origin, knots, layout) for i, row in enumerate(weights)]
 

@@ -30,7 +30,11 @@ Summarize = Callable[[np.ndarray], np.ndarray]
 """From the gradients (entries, n) of some entries of a statistic in the row weights, to what is kept of each."""
 
 # The program runs once and is many small kernels, so optimizing it would cost more than it saves.
-_QUICKLY = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
+_QUICKLY = {
+    "xla_backend_optimization_level": 0,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 
 
 def _getter(fit: Result, statistic: Statistic) -> Callable[[Result], Array]:
@@ -58,8 +62,13 @@ def _gradients(
     def of_entries(point: Any, first: Array) -> Any:
         value, pull = jax.vjp(function, point)
         shapes.append(value.shape)
-        entries = first + jnp.arange(max(1, min(value.size, 2**25 // held)), dtype=first.dtype)
-        return jax.vmap(pull)(jax.nn.one_hot(entries, value.size, dtype=value.dtype).reshape(-1, *value.shape))[0]
+
+        def of_entry(entry: Array) -> Any:
+            return pull((np.arange(value.size, dtype=np.int32) == entry).astype(value.dtype).reshape(value.shape))[0]
+
+        if value.size <= 8:  # calling the program again takes less time than tracing a batch
+            return jax.tree.map(lambda leaf: leaf[None], of_entry(first))
+        return jax.vmap(of_entry)(first + jnp.arange(max(1, min(value.size, 2**25 // held)), dtype=first.dtype))
 
     options = dict(FAST_COMPILATION) | (_QUICKLY if small else {})
     program = jax.jit(precise(of_entries), compiler_options=options).lower(point, np.int32(0)).compile()
@@ -120,7 +129,7 @@ def _derivatives(subject: Subject, statistic: Statistic, summarize: Summarize) -
                 lambda weights: of_given(sample.given(rows._replace(weights=weights))), sample.weights, held, False
             )
         kept = np.concatenate([summarize(batch) for batch in batches] or [summarize(np.zeros((0, sample.rows.length)))])
-    return kept.reshape(*shape, *kept.shape[1:])[tuple(map(slice, np.shape(get(fit))))]
+    return kept.reshape((*shape, *kept.shape[1:]))[tuple(map(slice, np.shape(get(fit))))]
 
 
 def influence(

@@ -108,7 +108,7 @@ def permutation_test(
     shuffled = sample.shuffler(blocks)
 
     sequential = None
-    if sample.tabled and fit._drawn_from == "rows":
+    if sample.tabled and fit._method is not None and fit._method.sequential:
         with quietly():
             sequential = refitter.sequential_statistics(sample.given(sample.rows), fit)
     observed = np.asarray(fit._test_statistic() if sequential is None else sequential)

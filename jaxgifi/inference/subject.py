@@ -32,7 +32,7 @@ class Refitter(Protocol):
     def near(self, fit: Result) -> "Refitter":
         """Return one that is cheaper to differentiate at the sample itself."""
 
-    def sequential_statistics(self, given: Any, fit: Result) -> Array | None:
+    def sequential_statistics(self, given: Any, fit: Result) -> Array:
         """Return what `Method.sequential_statistics` gives for a replicate."""
 
 
@@ -55,7 +55,7 @@ class Resolved(NamedTuple):
     def near(self, fit: Result) -> "Resolved":
         return Resolved(self.problem, self.method.near(self.problem, fit))
 
-    def sequential_statistics(self, given: Any, fit: Result) -> Array | None:
+    def sequential_statistics(self, given: Any, fit: Result) -> Array:
         return self.method.sequential_statistics(self.method.restated(self.problem, given), fit)
 
 
@@ -79,10 +79,8 @@ class UsersFunction(NamedTuple):
     def near(self, fit: Result) -> "UsersFunction":
         return self
 
-    def sequential_statistics(self, given: Any, fit: Result) -> Array | None:
-        method: Method[Any] | None = self.fit(given)._method
-        if method is None:
-            return None
+    def sequential_statistics(self, given: Any, fit: Result) -> Array:
+        method: Method[Any] = self.fit(given)._method
         problem = problem_of(given, fit._sets, standardize=method.standardize)
         return method.sequential_statistics(problem, fit)
 

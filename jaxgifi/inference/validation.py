@@ -149,4 +149,5 @@ def cross_validate(
     failures.report(len(settings), "settings", "are left out")
     best = best_row(scores)
     frozen = tuple(tuple((name, Given(value)) for name, value in setting.items()) for setting in settings)
-    return CrossValidation(scores, method(data, **settings[best], **weighted(sample_weight)), frozen, measures[best])
+    fit = method(data, **settings[best], **weighted(sample_weight))
+    return CrossValidation(scores, fit, frozen, measures[best])

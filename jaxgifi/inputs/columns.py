@@ -22,6 +22,8 @@ from jaxgifi.runtime.placement import on_host, traced
 
 def plain(label: Any, column: Hashable) -> Hashable:
     """A label as a str, int, float or bool, or None if it means missing."""
+    if type(label) is int:
+        return label
     if isinstance(label, str):
         return str(label) if label.strip() else None
     if isinstance(label, datetime.date | datetime.time | datetime.timedelta | np.datetime64 | np.timedelta64):

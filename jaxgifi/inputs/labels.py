@@ -26,6 +26,8 @@ def in_order(labels: Iterable[Hashable], order: Sequence[Hashable] | None) -> tu
     present = set(labels)
     if order is not None:
         return tuple(label for label in order if label in present)
+    if all(type(label) is int for label in present):
+        return tuple(sorted(present))  # type: ignore[type-var]
 
     def key(label: Any) -> tuple[bool, float, str]:
         number = label if isinstance(label, int) else as_number(label)

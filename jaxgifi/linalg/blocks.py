@@ -1,5 +1,6 @@
 """Block-diagonal matrices, worked on in padded batches so that nothing unrolls over the blocks."""
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -34,11 +35,13 @@ def padded(blocks: Sequence[Sequence[int]], fill: int) -> np.ndarray:
     return index
 
 
+@functools.lru_cache(maxsize=256)
 def owners(blocks: Blocks, size: int) -> np.ndarray:
     """The number of each index's block (size,), and len(blocks) for an index that is in none."""
     owner = np.full(size, len(blocks), np.int32)
     for number, block in enumerate(blocks):
         owner[list(block)] = number
+    owner.flags.writeable = False
     return owner
 
 
@@ -51,7 +54,7 @@ def places(chosen: np.ndarray, size: int) -> np.ndarray:
 
 def take(array: Array, *index: np.ndarray) -> Array:
     """`array[index]`, with 0 for padding: any index past the end."""
-    inside = np.logical_and.reduce(np.broadcast_arrays(*(i < size for i, size in zip(index, array.shape))))
+    inside = functools.reduce(np.logical_and, (i < size for i, size in zip(index, array.shape)))
     values = array[tuple(np.minimum(i, size - 1) for i, size in zip(index, array.shape))]
     if inside.all():
         return values
@@ -70,13 +73,18 @@ def block_diagonal(matrix: Array, blocks: Blocks) -> Array:
     return xp.where((owner[:, None] == owner[None, :]) & (owner < len(blocks))[:, None], matrix, 0)
 
 
+@functools.lru_cache(maxsize=64)
+def _membership(blocks: Blocks, size: int, dtype: np.dtype) -> np.ndarray:
+    return np.asarray(np.arange(len(blocks))[:, None] == owners(blocks, size)[None, :], dtype)
+
+
 def block_sums(array: Array, blocks: Blocks) -> Array:
     """The sum of each block's rows: (size, ...) to (blocks, ...)."""
     owner = owners(blocks, len(array))
     if len(array) * len(blocks) > 2**16:
         return added(np.zeros((len(blocks) + 1, *array.shape[1:]), array.dtype), owner, array)[:-1]
-    member = np.arange(len(blocks))[:, None] == owner[None, :]  # a small product compiles faster than a scatter
-    return xp.tensordot(member.astype(array.dtype), array, 1)
+    member = _membership(blocks, len(array), array.dtype)  # a small product compiles faster than a scatter
+    return member @ array if array.ndim <= 2 else xp.tensordot(member, array, 1)
 
 
 def map_blocks(function: Callable[..., Array], matrix: Array, blocks: Blocks, *vectors: Array) -> Array:

@@ -21,6 +21,7 @@ MOST_DENSE = 256
 """Unknowns, past which a system is solved by its products alone."""
 
 
+@precise
 def _by_products(linear: Callable[[Array], Array], right: Array) -> Array:
     """Conjugate gradients on the normal equations, which stay within the shortest solutions. NaN if they stall."""
     transposed = jax.linear_transpose(linear, right)
@@ -45,14 +46,14 @@ def _by_products(linear: Callable[[Array], Array], right: Array) -> Array:
     return jnp.where(left <= epsilon(right) * first, x * size, jnp.nan)
 
 
-@precise
-def _least_norm(linear: Callable[[Array], Array], right: Array) -> Array:
-    """The shortest solution of linear(x) = right. Directions that change nothing, such as ties, get 0."""
-    if right.size > MOST_DENSE:
-        return _by_products(linear, right)
-    basis = like_data(jnp.eye(right.size, dtype=right.dtype).reshape(-1, *right.shape), right)
-    matrix = jax.vmap(linear)(basis).reshape(right.size, right.size).T
-    return (jnp.linalg.pinv(matrix, rtol=epsilon(right) ** 0.5 / 8) @ right.ravel()).reshape(right.shape)
+def _by_matrix(matrix: Array, right: Array) -> Array:
+    """Return the shortest solution of matrix @ x = right. Directions that change nothing, such as ties, get 0."""
+    shortest = jnp.linalg.pinv(lax.stop_gradient(matrix), rtol=epsilon(right) ** 0.5 / 8)
+
+    def times(factor: Array) -> Callable[..., Array]:
+        return precise(lambda *operands: factor @ operands[-1])
+
+    return lax.custom_linear_solve(times(matrix), right, times(shortest), times(shortest.T))
 
 
 def _along_data(function: Function, data: Any, change: Any, point: Array) -> tuple[Array, Array]:
@@ -64,8 +65,15 @@ def _root_jvp(residual: Function, primals: tuple[Any, Array], tangents: tuple[An
     data = primals[0]
     point = _root(residual, *primals)
     push = _along_data(residual, data, tangents[0], point)[1]
-    linear = jax.linearize(lambda point: residual(data, point), point)[1]
-    return point, -lax.custom_linear_solve(linear, push, _least_norm, _least_norm)
+    if point.size > MOST_DENSE:
+        linear = jax.linearize(lambda point: residual(data, point), point)[1]
+        return point, -lax.custom_linear_solve(linear, push, _by_products, _by_products)
+
+    def along(direction: Array) -> Array:
+        return jax.jvp(lambda point: residual(data, point), (point,), (direction,))[1].ravel()
+
+    basis = like_data(jnp.eye(point.size, dtype=point.dtype).reshape(-1, *point.shape), (point, data))
+    return point, -_by_matrix(jax.vmap(along, out_axes=1)(basis), push.ravel()).reshape(point.shape)
 
 
 @with_derivative(_root_jvp, static=(0,))

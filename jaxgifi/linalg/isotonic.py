@@ -6,19 +6,44 @@ from jaxgifi.linalg.arrays import Array, Flag, added, either, repeat, stop_gradi
 from jaxgifi.linalg.precision import epsilon
 
 
-def _pool_means_in_numpy(starts: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    first = np.flatnonzero(starts)
-    pool = np.cumsum(starts) - 1
-    return np.asarray(np.add.reduceat(terms[:, 0], first) / np.add.reduceat(terms[:, 1], first))[pool]
+def _in_numpy(values: np.ndarray, weights: np.ndarray, linked: np.ndarray) -> np.ndarray:
+    """Shapes may follow the data here, so each round works on the pools that are left."""
+    fit = values.ravel()
+    sums = (weights * values).ravel()
+    masses = np.broadcast_to(weights, values.shape).ravel()
+    joins = np.tile(linked, len(fit) // len(linked))
+    pool = np.arange(len(fit))
+    while (violated := (fit[1:] < fit[:-1]) & joins[1:]).any():
+        starts = np.concatenate([[True], ~violated])
+        merged = starts.cumsum() - 1
+        sums = np.bincount(merged, sums)
+        masses = np.bincount(merged, masses)
+        fit = sums / masses
+        joins = joins[starts]
+        pool = merged[pool]
+    return fit[pool].reshape(values.shape).astype(values.dtype, copy=False)
 
 
-def _pool_means_in_jax(starts: Array, terms: Array) -> Array:
-    pool = xp.cumsum(starts, dtype=np.int32) - 1
-    sums = added(xp.zeros_like(terms), pool, terms)[pool]
-    return sums[:, 0] / sums[:, 1]
+def _in_jax(values: Array, weights: Array, linked: Array) -> Array:
+    weights = xp.broadcast_to(weights, values.shape)
+    terms = xp.stack([weights * values, weights], axis=-1).reshape(-1, 2)
+    linked = xp.broadcast_to(linked, values.shape).ravel()
+
+    def pooled(starts: Array, terms: Array) -> Array:
+        pool = xp.cumsum(starts, dtype=np.int32) - 1
+        sums = added(xp.zeros_like(terms), pool, terms)[pool]
+        return sums[:, 0] / sums[:, 1]
+
+    def pool_violators(state: tuple[Array, Flag]) -> tuple[Array, Flag]:
+        fit = pooled(state[0], stop_gradient(terms))
+        violated = (fit < xp.roll(fit, 1)) & linked
+        return state[0] & ~violated, violated.any()
+
+    start: tuple[Array, Flag] = np.ones(len(terms), bool), np.array(True)
+    return pooled(repeat(lambda state: state[1], pool_violators, start, terms)[0], terms).reshape(values.shape)
 
 
-_pool_means = either(_pool_means_in_numpy, _pool_means_in_jax)
+_pool_adjacent_violators = either(_in_numpy, _in_jax)
 
 
 def isotonic(values: Array, weights: Array, linked: Array) -> Array:
@@ -29,14 +54,4 @@ def isotonic(values: Array, weights: Array, linked: Array) -> Array:
     """
     # An entry of weight 0 keeps its place in the order and moves no other.
     weights = xp.where(weights > 0, weights, epsilon(weights) ** 2 * weights.max(-1, keepdims=True))
-    terms = xp.stack([weights * values, xp.broadcast_to(weights, values.shape)], axis=-1).reshape(-1, 2)
-    linked = xp.broadcast_to(linked, values.shape).ravel()
-
-    def pool_violators(state: tuple[Array, Flag]) -> tuple[Array, Flag]:
-        fit = _pool_means(state[0], stop_gradient(terms))
-        violated = (fit < xp.roll(fit, 1)) & linked
-        return state[0] & ~violated, violated.any()
-
-    start: tuple[Array, Flag] = np.ones(len(terms), bool), np.array(True)
-    pools = repeat(lambda state: state[1], pool_violators, start, terms)[0]
-    return _pool_means(pools, terms).reshape(values.shape)
+    return _pool_adjacent_violators(values, weights, linked)

@@ -6,6 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxgifi.linalg.arrays import Array, xp
 
@@ -45,5 +46,9 @@ def inverse(x: Array, floor: Array | float = 0.0) -> Array:
 
 def inverse_sqrt(x: Array, floor: Array | float = 0.0) -> Array:
     """1 / sqrt(x), and 0 with a zero derivative where x is at most `floor`."""
+    if (
+        type(x) is np.ndarray and not isinstance(floor, jax.Array) and (x > floor).all()
+    ):  # the usual case, in fewer calls
+        return 1 / np.sqrt(x)
     small = x <= floor
     return xp.where(small, 0, 1 / xp.sqrt(xp.where(small, 1, x)))

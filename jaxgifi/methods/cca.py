@@ -75,7 +75,11 @@ class _TwoSets(Method[CCA]):
         """Of all pairs most are noise, which would drown the first."""
         return 1 if self.all_pairs else None
 
-    def sequential_statistics(self, problem: Problem, fit: Result) -> Array | None:
+    @property
+    def sequential(self) -> bool:
+        return True
+
+    def sequential_statistics(self, problem: Problem, fit: Result) -> Array:
         weights = fit._unrotated()._set_coefficients()
         return solver.residual_criteria(problem.moments, problem.model(), self.ridge, weights)
 

@@ -161,6 +161,11 @@ class LeastLoss(Transforming[Scaling]):
     def _in_numpy(self, problem: Problem) -> bool:
         return self.search.optimizer is None and on_host(problem.table, self.search)
 
+    def _solve_together(self, problems: Sequence[Problem], search: Search, start: Array | None) -> list[Scaling]:
+        with np.errstate(all="ignore"):
+            solutions = engine.scale_each([problem.moments for problem in problems], self.model, search, start)
+            return [self._wrapped(problem, solution) for problem, solution in zip(problems, solutions)]
+
     def solve_each(self, problems: Sequence[Problem], start: Result | None = None) -> Sequence[Scaling | ValueError]:
         if not self._in_numpy(problems[0]):
             return super().solve_each(problems, start)
@@ -173,13 +178,8 @@ class LeastLoss(Transforming[Scaling]):
         if start is not None and not self.model.grouped and start._encoder.cases >= _ROWS_FOR_A_WARM_START * size:
             transformations = cast("Scaled", start._unrotated())._transformations
 
-        def solve_batch(batch: Sequence[Problem]) -> list[Scaling]:
-            with np.errstate(all="ignore"):
-                solutions = engine.scale_each([p.moments for p in batch], self.model, search, transformations)
-                return [self._wrapped(problem, solution) for problem, solution in zip(batch, solutions)]
-
         def solve_or_split(batch: Sequence[Problem]) -> Sequence[Scaling | ValueError]:
-            fits = attempt(solve_batch, batch)
+            fits = attempt(self._solve_together, batch, search, transformations)
             if isinstance(fits, ValueError):  # one table that LAPACK refuses stops them all
                 return [attempt(self.solve, problem) for problem in batch]
             return fits

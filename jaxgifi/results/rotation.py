@@ -195,7 +195,7 @@ class Rotated(Result):
     @precise
     def _turned(self, scores: Array, side: int = 0) -> Array:
         scores, rotation, units = together((scores, self.rotation, self._units()))
-        return scores @ (rotation * units[side][None, :])
+        return scores @ (rotation * units[min(side, len(units) - 1)][None, :])
 
     def _row_scores(self, data: Any) -> Array:
         return self._turned(self.fit._row_scores(data))

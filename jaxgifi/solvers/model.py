@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxgifi.crossproducts.moments import Moments
-from jaxgifi.linalg.blocks import Blocks, consecutive
+from jaxgifi.linalg.blocks import Blocks, consecutive, owners
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged
 
@@ -77,20 +77,24 @@ class Model:
     @cached_property
     def active(self) -> np.ndarray:
         """Which columns (K,) take part."""
-        return np.isin(self.variable, self.variables) & ~np.isin(np.arange(len(self.variable)), self.excluded)
+        active = owners(self.sets, len(self.disjoint))[self.variable] < len(self.sets)
+        active[list(self.excluded)] = False
+        return active
 
     @cached_property
     def number(self) -> np.ndarray:
         """Which columns (K,) hold numbers."""
         return ~self.indicator & ~self.free
 
-    @property
+    @cached_property
     def grouped(self) -> bool:
         """Whether any set has several variables."""
         return any(len(members) > 1 for members in self.sets)
 
     def ungrouped(self) -> "Model":
         """The model with each active variable in a set of its own."""
+        if not self.grouped:
+            return self
         return dataclasses.replace(self, sets=tuple((j,) for j in self.variables.tolist()))
 
 

@@ -58,6 +58,8 @@ def _dummy_runs(table: Table, variables: Sequence[int]) -> Iterator[list[Hashabl
     coding = table.coding
     moments = np.asarray(table.moments)
     ones = {j: table.layout.blocks[j][1] for j in variables if coding[j].labels == (0, 1)}
+    if len(ones) < 2:
+        return
     run: list[int] = []
     for j in range(len(coding) + 1):
         if j in ones and not moments[ones[j], [ones[i] for i in run]].any():
@@ -86,11 +88,9 @@ def check_model(table: Table, sets: Blocks, default: Default, findings: Findings
         if basis.kind != "crisp" or variable.source == "codes" or variable.level == "nominal" or sum(numbers) < 3:
             continue
         values = np.array(list(itertools.compress(variable.labels, numbers)), float)
-        if (
-            variable.missing is None
-            and not basis.excluded
-            and (codes := missing_codes.missing_codes(np.sort(values), counts[numbers][np.argsort(values)]))
-        ):
+        order = values.argsort()
+        declared = variable.missing is not None or basis.excluded
+        if not declared and (codes := missing_codes.missing_codes(values[order], counts[numbers][order])):
             findings.add(missing_codes.CAUSE, variable.name, codes)
         elif (
             default == "mixed"

@@ -23,11 +23,12 @@ def test_a_grid_of_ridges():
     (x, y), ridges = two_sets(n=60), [0, 0.5, 0.9, 1]
     found = jg.cross_validate(jg.cca, [x, y], key=0, folds=3, grid={"ridge": ridges, "ndim": [1, 2]})
     for (ridge, ndim), scores in zip(itertools.product(ridges, [1, 2]), found.scores):
-        pairs = [
-            jg.cca(x[~held], y[~held], ndim, ridge=ridge).transform(x[held], y[held])
-            for held in folds_of(jg.cca, [x, y])
-        ]
-        close(scores, [u.corrwith(v).mean() for u, v in pairs])
+        folds = folds_of(jg.cca, [x, y])
+        fits = [jg.cca(x[~held], y[~held], ndim, ridge=ridge) for held in folds]
+        pairs = [fit.transform(x[held], y[held]) for fit, held in zip(fits, folds)]
+        signs = [np.sign((fit.x_weights * fits[0].x_weights).sum(0)) for fit in fits]
+        u, v = (pd.concat([pair[side] * sign for pair, sign in zip(pairs, signs)]) for side in (0, 1))
+        close(scores.mean(), np.mean([np.corrcoef(u[name], v[name])[0, 1] for name in u]))
     assert found.best == found.settings[found.scores.mean(1).argmax()] and "fewer dimensions" in repr(found)
     close(found.fit.x_weights, jg.cca(x, y, **found.best).x_weights)
 
@@ -41,8 +42,9 @@ def test_morals_learns_knots_and_categories_from_the_training_rows(levels):
     want = []
     for held in folds_of(method, data):
         z = (fit := method(data[~held])).quantify(data[held], unseen="missing")
-        want.append(r2_score(z.income, z.drop(columns="income") @ fit.coefficients))
-    close(jg.cross_validate(method, data, key=0, folds=3).scores, [want], 1e-7)
+        want.append(np.c_[z.income, z.drop(columns="income") @ fit.coefficients])
+    scores = jg.cross_validate(functools.partial(method, tol=1e-11), data, key=0, folds=3).scores
+    close(scores.mean(), r2_score(*np.concatenate(want).T), 1e-7)
 
 
 @pytest.mark.parametrize("rare", [False, True])
@@ -51,8 +53,12 @@ def test_the_held_out_loss_of_mca(rare):
     for held in folds_of(jg.mca, data):
         y = jg.mca(data[~held]).to_frame("quantifications")
         variates = np.stack([y.loc[name].reindex(data[name][held]).fillna(0) for name in data])
-        want.append((variates.mean(0).var(0) / variates.var(1).mean(0) - 1).sum())
-    close(jg.cross_validate(jg.mca, data, key=0, folds=3).scores, [want])
+        want.append(variates * np.sign((y * jg.mca(SURVEY).to_frame("quantifications")).sum().to_numpy()))
+    pooled = np.concatenate(want, axis=1)
+    close(
+        jg.cross_validate(jg.mca, data, key=0, folds=3).scores.mean(),
+        (pooled.mean(0).var(0) / pooled.var(1).mean(0) - 1).sum(),
+    )
 
 
 @pytest.mark.parametrize(

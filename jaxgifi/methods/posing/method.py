@@ -68,9 +68,14 @@ class Method(abc.ABC, Generic[R]):
         """How many dimensions a cross-validation scores, if not all."""
         return None
 
-    def sequential_statistics(self, problem: Any, fit: Result) -> Array | None:
-        """Return, for each dimension of `fit`, the strongest that `problem` has beside the earlier ones, if it can."""
-        return None
+    @property
+    def sequential(self) -> bool:
+        """Whether it defines `sequential_statistics`, which makes a permutation test exact past the first dimension."""
+        return False
+
+    def sequential_statistics(self, problem: Any, fit: Result) -> Array:
+        """Return, for each dimension of `fit`, the strongest that `problem` has beside the earlier ones."""
+        raise NotImplementedError(f"{self.name} has no sequential test.")
 
     def coefficients_along(self, methods: Sequence["Method[Any]"], problem: Any) -> list[Array | None]:
         """Return the held-out coefficients of those `methods` that one decomposition serves, and else None."""
@@ -108,7 +113,11 @@ class _Followed(Method[Result]):
     def scored_dimensions(self) -> int | None:
         return self.first.scored_dimensions
 
-    def sequential_statistics(self, problem: Any, fit: Result) -> Array | None:
+    @property
+    def sequential(self) -> bool:
+        return self.first.sequential
+
+    def sequential_statistics(self, problem: Any, fit: Result) -> Array:
         return self.first.sequential_statistics(problem, fit)
 
 

@@ -29,7 +29,7 @@ def labelled_array(name: str, values: Array, axes: Sequence[Axis]) -> Any:
     if len(axes) == 3:
         index = list(itertools.product(index, axes[1][0]))
         levels = levels + axes[1][1]
-    return as_frame(values.reshape(len(index), -1), index, axes[-1][0], levels)
+    return as_frame(values.reshape(len(index), values.shape[-1]), index, axes[-1][0], levels)
 
 
 def labelled_parts(name: str, parts: Sequence[Array], keys: Axis) -> Any:

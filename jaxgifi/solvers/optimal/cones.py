@@ -7,8 +7,9 @@ with non-decreasing coefficients is a non-negative mix of I-splines. One isotoni
 therefore serves ordinal variables and monotone splines alike.
 """
 
+import functools
 from collections.abc import Callable
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,8 @@ class Cones(NamedTuple):
 
     def total(self, array: Array) -> Array:
         """For each row of `array` (K, c), the sum over its variable's rows."""
+        if array.ndim == 3 and array.shape[-1] == 1:  # one product for a whole batch
+            return (array[..., 0] @ self.member @ self.member.T)[..., None]
         return self.member @ (self.member.T @ array)
 
     def spread(self, q: Array) -> Array:
@@ -126,56 +129,68 @@ class Cones(NamedTuple):
         return {"K": 192, "m": 32} | ({"C": 32} if self.allowed.shape[1] == 1 else {"C": 128, "c": 8})
 
 
+@functools.lru_cache(maxsize=16)
 def scaled_columns(model: Model) -> np.ndarray:
     """The table's columns (K,) that the cones have: the active ones, with each variable's free ones last."""
     order = np.lexsort((model.free, model.variable))
     return order[model.active[order]]
 
 
+@functools.lru_cache(maxsize=16)
 def copy_variables(model: Model) -> np.ndarray:
     """The variable (C,) of each of all C copies."""
     return np.repeat(np.arange(len(model.copies)), model.copies)
 
 
+@functools.lru_cache(maxsize=16)
 def copy_numbers(model: Model) -> np.ndarray:
     """The number (C,) of each copy within its variable."""
     return np.concatenate([np.arange(count) for count in model.copies])
 
 
-def cones_of(moments: Moments, model: Model) -> Cones:
+@functools.lru_cache(maxsize=16)
+def _of_the_model(model: Model, dtype: np.dtype) -> dict[str, Any]:
+    """Return the fields of the cones that no table changes."""
     columns = scaled_columns(model)
-    dtype = moments.between.dtype
     variable = model.variable[columns]
     of_copy = copy_variables(model)
     copy = np.arange(max(model.copies))
-    member = (variable[:, None] == model.variables[None, :]).astype(dtype)
     set_of_copy = owners(model.sets, len(model.copies))[of_copy]
-    unit = model.unit[columns, None].astype(dtype)
-    mean = moments.margins.mean[columns, None]
-    shares = mean * inverse(member @ (member.T @ (unit * mean)))
     ordered = np.array(model.monotone)[variable] & ~model.free[columns]
     single = np.bincount(model.variable, model.number)[model.variable] == 1
+    return {
+        "unit": model.unit[columns, None].astype(dtype),
+        "member": (variable[:, None] == model.variables[None, :]).astype(dtype),
+        "allowed": copy[None, :] < np.array(model.copies)[variable, None],
+        "belongs": variable[:, None] == of_copy[None, :],
+        "copy": (copy[:, None] == copy_numbers(model)[None, :]).astype(dtype),
+        "same_variable": of_copy[:, None] == of_copy[None, :],
+        "same_set": set_of_copy[:, None] == set_of_copy[None, :],
+        "kept": np.arange(len(of_copy)) < model.ndim,
+        "ordered": ordered,
+        "linked": ordered & np.append(False, variable[1:] == variable[:-1]),
+        "slope": (model.number & single)[columns, None].astype(dtype),
+        "sets": np.array(len(model.sets), dtype),
+    }
+
+
+def cones_of(moments: Moments, model: Model) -> Cones:
+    fixed = _of_the_model(model, np.dtype(moments.between.dtype))
+    columns = scaled_columns(model)
+    variable = model.variable[columns]
+    mean = moments.margins.mean[columns, None]
+    shares = mean * inverse(fixed["member"] @ (fixed["member"].T @ (fixed["unit"] * mean)))
+    all_in_order = np.array_equal(columns, np.arange(len(model.variable)))
 
     def part(matrix: Array) -> Array:
-        return matrix if np.array_equal(columns, np.arange(len(matrix))) else matrix[columns][:, columns]
+        return matrix if all_in_order else matrix[columns][:, columns]
 
     return Cones(
         between=part(moments.between),
         within=xp.where(variable[:, None] == variable[None, :], part(moments.within), 0),
         covariance=part(moments.covariance),
         scale=moments.margins.scale[columns, None],
-        unit=unit,
         shares=shares,
-        centring=shares if model.trivial_constants else np.zeros_like(unit),
-        member=member,
-        allowed=copy[None, :] < np.array(model.copies)[variable, None],
-        belongs=variable[:, None] == of_copy[None, :],
-        copy=(copy[:, None] == copy_numbers(model)[None, :]).astype(dtype),
-        same_variable=of_copy[:, None] == of_copy[None, :],
-        same_set=set_of_copy[:, None] == set_of_copy[None, :],
-        kept=np.arange(len(of_copy)) < model.ndim,
-        ordered=ordered,
-        linked=ordered & np.append(False, variable[1:] == variable[:-1]),
-        slope=(model.number & single)[columns, None].astype(dtype),
-        sets=np.array(len(model.sets), dtype),
+        centring=shares if model.trivial_constants else np.zeros_like(fixed["unit"]),
+        **fixed,
     )

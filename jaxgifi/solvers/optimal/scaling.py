@@ -11,7 +11,7 @@ import numpy as np
 from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.linalg.arrays import Array, either, la, stop_gradient, when, xp
 from jaxgifi.linalg.blocks import Blocks, map_blocks, places
-from jaxgifi.linalg.descent import Limits, Run, descend, descend_together
+from jaxgifi.linalg.descent import Batch, Limits, Run, descend, descend_together
 from jaxgifi.linalg.implicit import envelope, root
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.spectral import eigenvalues, eigh
@@ -19,6 +19,7 @@ from jaxgifi.runtime.size_classes import best_of, lowest_of
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.optimal.cones import Cones, cones_of, scaled_columns
 from jaxgifi.solvers.optimal.gradient import Search, minimize
+from jaxgifi.solvers.optimal.single import SingleCopies
 from jaxgifi.solvers.optimal.starts import free_solution, positions, starts
 from jaxgifi.solvers.optimal.transformed import Transformed, describe, set_root
 
@@ -107,20 +108,30 @@ def _least_squares(moments: Moments, model: Model) -> _LeastSquares:
     return _LeastSquares(cones_of(moments, model), 1 / _curvature(moments, model))
 
 
-def _stacked(problems: Sequence[_LeastSquares]) -> _LeastSquares:
-    tables = {name: np.stack([getattr(problem.cones, name) for problem in problems]) for name in _OF_THE_TABLE}
-    return _LeastSquares(problems[0].cones._replace(**tables), np.stack([problem.stride for problem in problems]))
+def _batch(problems: Sequence[_LeastSquares], repeats: int, model: Model) -> Batch:
+    """Return the batch in which each problem stands `repeats` times, once for each of its starts."""
+    if max(model.copies) == 1 and not model.grouped:
+        return SingleCopies.of(problems, repeats, model)
+    if len(problems) == 1:
+        return problems[0]
+
+    def repeated(arrays: Sequence[Array]) -> np.ndarray:
+        return np.repeat(np.stack(arrays), repeats, axis=0)
+
+    tables = {name: repeated([getattr(problem.cones, name) for problem in problems]) for name in _OF_THE_TABLE}
+    return _LeastSquares(problems[0].cones._replace(**tables), repeated([problem.stride for problem in problems]))
 
 
 def _alternate(problem: _LeastSquares, start: Array, limits: Limits) -> tuple[Array, Run]:
     return descend(lambda x, _: problem.step(x), problem.loss, problem.cones.packed(start), limits)
 
 
-def _best_in_numpy(problem: _LeastSquares, targets: np.ndarray, limits: Limits) -> tuple[Array, Run]:
-    return lowest_of(*descend_together(problem, np.asarray(problem.cones.packed(targets)), limits))
+def _best_in_numpy(problem: _LeastSquares, targets: np.ndarray, limits: Limits, model: Model) -> tuple[Array, Run]:
+    packed = np.asarray(problem.cones.packed(targets))
+    return lowest_of(*descend_together(_batch([problem], len(targets), model), packed, limits))
 
 
-def _best_in_jax(problem: _LeastSquares, targets: Array, limits: Limits) -> tuple[Array, Run]:
+def _best_in_jax(problem: _LeastSquares, targets: Array, limits: Limits, model: Model) -> tuple[Array, Run]:
     return best_of(_alternate, problem, targets, limits, "K c", problem.cones.size_classes())
 
 
@@ -163,7 +174,7 @@ def scale(moments: Moments, model: Model, search: Search, penalty: Any, shown: B
     cones = problem.cones
     targets = starts(moments, model, cones, search.starts, search.key)
     if search.optimizer is None:
-        return _at_optimum(moments, model, problem, *_best(problem, targets, search.limits))
+        return _at_optimum(moments, model, problem, *_best(problem, targets, search.limits, model))
     place = places(scaled_columns(model), len(model.variable))
     parts = tuple((place[list(columns)], model.copies[j]) for j, columns in zip(model.variables, shown))
     q, run = minimize(_Penalized(cones, penalty, parts), targets, search)
@@ -182,8 +193,7 @@ def scale_each(tables: Sequence[Moments], model: Model, search: Search, start: A
             targets = start[None, scaled_columns(model)]
         packed.append(problem.cones.packed(targets))
     count = len(packed[0])
-    batch = _stacked([problem for problem in problems for _ in range(count)])
-    points, runs = descend_together(batch, np.concatenate(packed), search.limits)
+    points, runs = descend_together(_batch(problems, count, model), np.concatenate(packed), search.limits)
     solutions = []
     for number, (moments, problem) in enumerate(zip(tables, problems)):
         span = slice(number * count, (number + 1) * count)
@@ -194,7 +204,7 @@ def scale_each(tables: Sequence[Moments], model: Model, search: Search, start: A
 
 def optimum_near(moments: Moments, model: Model, start: Array, limits: Limits) -> tuple[Array, Run]:
     """Return the point, for `scale_at`, that least squares reaches from the transformations `start`."""
-    return _best(_least_squares(moments, model), start[None, scaled_columns(model)], limits)
+    return _best(_least_squares(moments, model), start[None, scaled_columns(model)], limits, model)
 
 
 @solver

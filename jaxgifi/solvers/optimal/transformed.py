@@ -12,7 +12,7 @@ from jaxgifi.linalg.whitening import whiten_whole
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged
 from jaxgifi.solvers.mca import centroids, whitener_for
-from jaxgifi.solvers.mcca import Axes, active_inverse_deviations, eigenproblem, times, upward
+from jaxgifi.solvers.mcca import Axes, active_inverse_deviations, eigenproblem, upward
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.optimal.cones import Cones, copy_numbers, copy_variables, scaled_columns
 
@@ -31,6 +31,8 @@ class Transformed(NamedTuple):
 
 def _by_variable(model: Model, array: Array) -> Array:
     """Rows (C, ...) for the copies as (active variables, c, ...), padded with zeros."""
+    if max(model.copies) == 1:
+        return array[:, None]
     copies = consecutive(model.copies)
     return take(array, padded([copies[j] for j in model.variables], len(array)))
 
@@ -59,7 +61,10 @@ def _canonical(cones: Cones, model: Model, q: Array, covariances: Array) -> Arra
 
 def _unused(moments: Moments, model: Model, cones: Cones, z: Array) -> Array:
     whitener = whitener_for(moments, model.ungrouped())[0]
-    diagonal = xp.diag(times(whitener.T, times(whitener.T, moments.between).T))
+    if whitener.ndim == 1:
+        diagonal = whitener**2 * xp.diag(moments.between)
+    else:
+        diagonal = (whitener * (moments.between @ whitener)).sum(0)
     used = _by_variable(model, (z * (cones.between @ z)).sum(0)).sum(1)
     return (block_sums(diagonal, model.blocks)[model.variables] - used) / len(model.sets)
 
