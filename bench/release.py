@@ -54,7 +54,7 @@ def _study(statistic: Callable[[Any], Any]) -> Callable[[], Any]:
 
 
 def _small_princals() -> Callable[[], Any]:
-    data = survey(1000, [5] * 10)
+    data = np.asarray(jg.simulate.discrete_normal(0, 1000, 0.5 + 0.5 * np.eye(10), KNOTS))
     return lambda: jg.princals(data).eigenvalues
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import importlib.util
 from collections.abc import Iterator
 from typing import Any, TypeVar, dataclass_transform
 
@@ -60,6 +61,12 @@ def together(tree: T, dtype: Any = None) -> T:
 def to_host(tree: T) -> T:
     """`tree` with NumPy arrays and scalars for leaves."""
     return jax.tree.map(lambda leaf: leaf if is_key(leaf) else np.array(leaf)[()], tree)
+
+
+@functools.cache
+def may_have_an_accelerator() -> bool:
+    """Whether JAX has a plugin for one. Asking for its devices would start its backend, which makes a fork unsafe."""
+    return any(importlib.util.find_spec(name) for name in ("jax_plugins", "libtpu"))
 
 
 @functools.cache

@@ -17,6 +17,7 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array, stop_gradient, xp
 from jaxgifi.linalg.descent import Limits, Run
 from jaxgifi.linalg.precision import epsilon
+from jaxgifi.runtime.batching import in_turn_on_a_cpu
 from jaxgifi.runtime.placement import host_precision, on_host
 from jaxgifi.runtime.staging import executable, split
 from jaxgifi.runtime.threads import in_threads
@@ -103,7 +104,7 @@ def best_of(
         points, runs = _on_host(loop, data, starts, axes, least, limits)
     else:
         data, starts, limits = _held((data, starts, limits))
-        points, runs = jax.vmap(lambda start: loop(data, start, limits))(starts)
+        points, runs = jax.vmap(lambda start: in_turn_on_a_cpu(loop, data, start, limits))(starts)
     return lowest_of(points, runs)
 
 

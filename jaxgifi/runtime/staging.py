@@ -5,7 +5,6 @@ Executables are kept in one bounded cache. Arrays are a function's arguments, an
 
 import contextlib
 import functools
-import importlib.util
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -13,7 +12,7 @@ import jax
 import numpy as np
 
 from jaxgifi.linalg.precision import precise
-from jaxgifi.runtime.placement import host_precision, is_array, on_host, to_host, together
+from jaxgifi.runtime.placement import host_precision, is_array, may_have_an_accelerator, on_host, to_host, together
 from jaxgifi.runtime.threads import one_blas_thread
 
 P = ParamSpec("P")
@@ -104,9 +103,7 @@ def _largest(arguments: Any) -> int:
 def _repays_an_accelerator(arguments: Any) -> bool:
     if _largest(arguments) <= _WORTH_AN_ACCELERATOR:
         return False
-    # Asking JAX for its devices starts its backend, after which a fork is unsafe. With no plugin it has none.
-    installed = any(importlib.util.find_spec(name) for name in ("jax_plugins", "libtpu"))
-    return installed and jax.default_backend() != "cpu"
+    return may_have_an_accelerator() and jax.default_backend() != "cpu"
 
 
 def staged(function: Callable[P, T]) -> Callable[P, T]:

@@ -44,13 +44,13 @@ def _trace(function: Callable[..., Any], example: Any) -> Any:
     return jax.make_jaxpr(lambda argument: function(argument))(example)  # JAX would remember `function` itself
 
 
-def _digest(function: Callable[..., Any], *examples: Any) -> Hashable:
-    text = jax.jit(function).lower(*examples).as_text()
+def digest_of(text: str) -> Hashable:
+    """Return a key for a lowered program."""
     return object() if "callback" in text else hashlib.sha256(text.encode()).digest()  # a callback's code is unseen
 
 
-def _without_numbers(closed: Any) -> tuple[list[Any], Callable[..., Array]]:
-    """The constants and floating literals of a traced function, and the function of them and of its argument."""
+def opened(closed: Any) -> tuple[list[Any], Any]:
+    """Return the constants and floating literals of a traced function, and a jaxpr that takes them first."""
     jaxpr = closed.jaxpr
     numbers = list(closed.consts)
     names = list(closed.jaxpr.constvars)
@@ -64,11 +64,16 @@ def _without_numbers(closed: Any) -> tuple[list[Any], Callable[..., Array]]:
 
     equations = [equation.replace(invars=[name(atom) for atom in equation.invars]) for equation in jaxpr.eqns]
     info = jaxpr.debug_info.with_unknown_names()
-    opened = core.Jaxpr([], [*names, *jaxpr.invars], jaxpr.outvars, equations, jaxpr.effects, info)
+    return numbers, core.Jaxpr([], [*names, *jaxpr.invars], jaxpr.outvars, equations, jaxpr.effects, info)
+
+
+def _without_numbers(closed: Any) -> tuple[list[Any], Callable[..., Array]]:
+    """Return those numbers, and the function of them and of its argument."""
+    numbers, jaxpr = opened(closed)
 
     def program(numbers: tuple[Array, ...], argument: Any) -> Array:
-        typed = [x if is_key(x) else jnp.asarray(x, v.aval.dtype) for x, v in zip(numbers, names)]
-        return jax.core.eval_jaxpr(opened, [], *typed, *jax.tree.leaves(argument))[0]
+        typed = [x if is_key(x) else jnp.asarray(x, v.aval.dtype) for x, v in zip(numbers, jaxpr.invars)]
+        return jax.core.eval_jaxpr(jaxpr, [], *typed, *jax.tree.leaves(argument))[0]
 
     return numbers, program
 
@@ -85,7 +90,7 @@ def freeze(function: Callable[[Any], Any], what: str, shapes: Any, data: Any) ->
             raise ValueError(f"{what} must return one number, but returns {closed.out_avals}.")
         numbers, program = _without_numbers(closed)
         abstract = tuple(jax.ShapeDtypeStruct(np.shape(x), x.dtype) for x in numbers)
-        digest = _digest(jax.value_and_grad(program, argnums=1), abstract, example)
+        digest = digest_of(jax.jit(jax.value_and_grad(program, argnums=1)).lower(abstract, example).as_text())
         # Copies, since JAX would reuse its own conversion of a NumPy array for as long as we kept it.
         return Frozen(tuple(x if traced(x) or is_key(x) else np.array(x) for x in numbers), Keyed(digest, program))
 
