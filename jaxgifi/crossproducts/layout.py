@@ -159,11 +159,15 @@ class Layout:
         return tuple(j for j in self.supplementary if self.bases[j].kind == "numeric" and j not in self.covariates)
 
     @cached_property
-    def _shown_blocks(self) -> Blocks:
-        return tuple(
-            tuple(column for place, column in enumerate(block[: basis.shown]) if place not in basis.excluded)
-            for block, basis in zip(self.blocks, self.bases)
-        )
+    def _shown_blocks(self) -> list[np.ndarray]:
+        blocks = []
+        start = 0
+        for basis in self.bases:
+            columns = np.arange(start, start + basis.shown, dtype=np.int32)
+            excluded = [place for place in basis.excluded if place < basis.shown]
+            blocks.append(np.delete(columns, excluded) if excluded else columns)
+            start += basis.size
+        return blocks
 
     def columns(self, variables: Iterable[int]) -> np.ndarray:
         """All columns of `variables`."""
@@ -172,7 +176,7 @@ class Layout:
     def shown(self, variables: Iterable[int] | None = None) -> np.ndarray:
         """The columns of `variables`, by default the active ones, that results show."""
         variables = self.active if variables is None else variables
-        return np.array([column for j in variables for column in self._shown_blocks[j]], np.int32)
+        return np.concatenate([np.zeros(0, np.int32), *(self._shown_blocks[j] for j in variables)])
 
     def supplementary_rows(self, array: Array) -> Array:
         """The shown rows of `array` (K, p) that are supplementary."""

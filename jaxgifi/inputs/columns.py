@@ -55,8 +55,8 @@ def looked_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """`table[codes]`, where -1 picks the last. Bytes have a routine of their own, which is five times faster."""
     if table.dtype != np.int8 or codes.dtype != np.int8 or len(codes) < 2**12:
         return table.take(codes)
-    every = np.pad(table[:255], (0, 256 - len(table[:255])), constant_values=table[-1])
-    return np.frombuffer(codes.tobytes().translate(every.tobytes()), np.int8)
+    every = table[:255].tobytes().ljust(256, table[-1:].tobytes())
+    return np.frombuffer(codes.tobytes().translate(every), np.int8)
 
 
 def rounding_of(dtypes: Iterable[Any]) -> tuple[float, ...]:
@@ -203,6 +203,8 @@ def _from_pandas(name: Hashable, series: Any) -> Column:
         return _from_array(name, series.to_numpy())
     if hasattr(series.dtype, "pyarrow_dtype") and hasattr(series.dtype.pyarrow_dtype, "ordered"):
         return _from_narwhals(name, nw.from_native(sys.modules["pyarrow"].chunked_array(series), series_only=True))
+    if getattr(series.dtype, "storage", None) == "pyarrow" and series.dtype.name in ("str", "string"):
+        return _from_arrow(name, sys.modules["pyarrow"].array(series.array))
     if series.dtype.kind == "f":
         return Column(name, series.to_numpy(f"f{series.dtype.itemsize}", na_value=np.nan))
     return _factorized(name, series)
@@ -215,7 +217,10 @@ def _from_arrow(name: Hashable, values: Any) -> Column:
     coded = types.is_dictionary(values.type)
     chunks = getattr(values, "chunks", [values])
     chunks = chunks if coded else [chunk.cast("large_string").dictionary_encode() for chunk in chunks]
-    dictionaries = [chunk.dictionary.to_pylist() for chunk in chunks]
+    dictionaries: list[list[Any]] = []
+    for number, chunk in enumerate(chunks):  # the batches of one row group share theirs
+        same = number > 0 and chunk.dictionary.equals(chunks[number - 1].dictionary)
+        dictionaries.append(dictionaries[-1] if same else chunk.dictionary.to_pylist())
     labels = list(dict.fromkeys(itertools.chain(*dictionaries)))
     if not (coded and values.type.ordered) and len(labels) < 2**7:  # their final order, so that they are recoded once
         labels = list(in_order(labels, None))

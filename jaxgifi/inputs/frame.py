@@ -16,6 +16,7 @@ from jaxgifi.inputs.kinds import comes_from, has_named_columns, is_lazy, is_pand
 from jaxgifi.linalg.arrays import is_sparse
 from jaxgifi.runtime.failure import listed, warn
 from jaxgifi.runtime.placement import traced
+from jaxgifi.runtime.threads import in_threads
 
 
 def column_name(name: Any) -> Hashable:
@@ -108,6 +109,12 @@ class Frame:
     def raw(self, name: Hashable) -> Any:
         """A column as the data holds it."""
         return self._get(self.place(name))
+
+    def read_ahead(self, names: Sequence[Hashable]) -> None:
+        """Read long columns side by side, since finding the distinct words of each takes most of a fit's time."""
+        if self.length >= 2**16 and not self.on_device:
+            unread = {name: self.raw(name) for name in names if name not in self._read}
+            self._read |= zip(unread, in_threads(lambda pair: read_column(*pair), list(unread.items())))
 
     def blank(self, name: Hashable, values: Sequence[Hashable] | None) -> None:
         """From now on, read `values` in this column as missing cells."""

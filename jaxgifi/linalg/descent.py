@@ -51,7 +51,14 @@ class _State(NamedTuple):
 
 
 def _judged(
-    motion: _Motion, candidate: Array, value: Array, before: Array, tol: Array, safe: bool, axes: tuple[int, ...] | None
+    motion: _Motion,
+    ahead: Array,
+    candidate: Array,
+    value: Array,
+    before: Array,
+    tol: Array,
+    safe: bool,
+    axes: tuple[int, ...] | None,
 ) -> tuple[_Motion, Array, Array]:
     """Take or discard a step. Return the new motion, the lowest value so far, and whether the search has converged.
 
@@ -60,7 +67,7 @@ def _judged(
     better = value <= before + 32 * epsilon(value) * (1 + xp.abs(before))
     better |= safe & (motion.streak == 0)
     velocity = candidate - motion.point
-    correction = candidate - motion.ahead
+    correction = candidate - ahead
     aligned = (velocity * correction).sum(axes, keepdims=axes is not None) > 0
     change = xp.abs(correction).max(axes, keepdims=axes is not None)
     moved = _Motion(
@@ -104,10 +111,11 @@ def descend(
 
     def advance(state: _State) -> _State:
         history, done, _ = state.run
-        candidate = step(state.motion.ahead, state.motion.rate)
+        ahead = state.motion.ahead
+        candidate = step(ahead, state.motion.rate)
         before = history[done - 1]  # infinite at first
         motion, lowest, converged = _judged(
-            state.motion, candidate, objective(candidate), before, limits.tol, safe, None
+            state.motion, ahead, candidate, objective(candidate), before, limits.tol, safe, None
         )
         return _State(motion, Run(_put(history, done, lowest), done + 1, converged))
 
@@ -147,10 +155,11 @@ def descend_together(batch: Batch, starts: np.ndarray, limits: Limits) -> tuple[
     going = np.ones(count, bool)
     motion = _Motion(starts, np.zeros_like(starts), np.zeros((count, 1, 1)), np.ones((count, 1, 1)))
     while going.any():
-        candidate = batch.step(motion.ahead)
+        ahead = motion.ahead
+        candidate = batch.step(ahead)
         value = batch.loss(candidate)[:, None, None]
         before = history[-1][members, None, None]
-        motion, lowest, settled = _judged(motion, candidate, value, before, limits.tol, True, (1, 2))
+        motion, lowest, settled = _judged(motion, ahead, candidate, value, before, limits.tol, True, (1, 2))
 
         moved = members[going]
         history.append(history[-1].copy())

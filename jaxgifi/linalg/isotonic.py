@@ -10,8 +10,8 @@ def _in_numpy(values: np.ndarray, weights: np.ndarray, linked: np.ndarray) -> np
     """Shapes may follow the data here, so each round works on the pools that are left."""
     fit = values.ravel()
     sums = (weights * values).ravel()
-    masses = np.broadcast_to(weights, values.shape).ravel()
-    joins = np.tile(linked, len(fit) // len(linked))
+    masses = (weights + np.zeros_like(values)).ravel()
+    joins = (linked | np.zeros(values.shape, bool)).ravel()
     pool = np.arange(len(fit))
     while (violated := (fit[1:] < fit[:-1]) & joins[1:]).any():
         starts = np.concatenate([[True], ~violated])

@@ -1,13 +1,13 @@
 """The first eigenvectors of a matrix that is known only through products."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxgifi.linalg.arrays import Array, repeat
+from jaxgifi.linalg.arrays import Array, either, la, repeat, when, xp
 from jaxgifi.linalg.rotations import orthonormalize
 from jaxgifi.linalg.spectral import eigh
 
@@ -19,6 +19,14 @@ class _State(NamedTuple):
     vectors: Array
     residuals: Array
     steps: Array
+
+
+def _put_columns(matrix: np.ndarray, columns: np.ndarray, first: int) -> Array:
+    matrix[:, first : first + columns.shape[1]] = columns
+    return matrix
+
+
+_with_columns = either(_put_columns, functools.partial(lax.dynamic_update_slice_in_dim, axis=1))
 
 
 def top_eigenvectors(times: Callable[[Array], Array], start: Array, tol: float, max_iter: int) -> Array:
@@ -35,23 +43,24 @@ def top_eigenvectors(times: Callable[[Array], Array], start: Array, tol: float, 
         fresh = state.residuals
         for _ in range(2):
             fresh = orthonormalize(fresh - state.basis @ (state.basis.T @ fresh))
-        basis = lax.dynamic_update_slice_in_dim(state.basis, fresh, state.filled, 1)
-        image = lax.dynamic_update_slice_in_dim(state.image, times(fresh), state.filled, 1)
+        basis = _with_columns(state.basis, fresh, state.filled)
+        image = _with_columns(state.image, times(fresh), state.filled)
         filled = state.filled + count
-        unused = (jnp.arange(room, dtype=jnp.int32) >= filled).astype(start.dtype)
-        values, rotation = eigh(basis.T @ image - jnp.diag(unused), room)
+        unused = (np.arange(room, dtype=np.int32) >= filled).astype(start.dtype)
+        values, rotation = eigh(basis.T @ image - xp.diag(unused), room)
         vectors = basis @ rotation[:, :count]
         residuals = image @ rotation[:, :count] - vectors * values[None, :count]
 
         def restart() -> tuple[Array, Array, Array]:
-            best = jnp.where(np.arange(room)[None, :] < kept, rotation, 0)
-            return basis @ best, image @ best, jnp.int32(kept)
+            best = xp.where(np.arange(room)[None, :] < kept, rotation, 0)
+            return basis @ best, image @ best, np.array(kept, np.int32)
 
-        basis, image, filled = lax.cond(filled == room, restart, lambda: (basis, image, filled))
+        basis, image, filled = when(filled == room, restart, lambda: (basis, image, filled))
         return _State(basis, image, filled, vectors, residuals, state.steps + 1)
 
     def going(state: _State) -> Array:
-        return (jnp.linalg.norm(state.residuals, axis=0).max() > tol) & (state.steps < max_iter)
+        return (la.norm(state.residuals, axis=0).max() > tol) & (state.steps < max_iter)
 
-    empty = jnp.zeros((size, room), start.dtype)
-    return repeat(going, extend, _State(empty, empty, jnp.int32(0), start, start, jnp.int32(0))).vectors
+    basis, image = (xp.zeros_like(start, shape=(size, room)) for _ in range(2))
+    zero = xp.zeros_like(start, np.int32, shape=())
+    return repeat(going, extend, _State(basis, image, zero, start, start, zero)).vectors

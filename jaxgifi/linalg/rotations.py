@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import lax
 
-from jaxgifi.linalg.arrays import Array, like_data
+from jaxgifi.linalg.arrays import Array, la, like_data, xp
 from jaxgifi.linalg.blocks import IN_RANGE
 from jaxgifi.linalg.precision import epsilon
 
@@ -35,8 +35,8 @@ def sweep(rows: Array, targets: Array, first: Array, end: Array) -> Array:
 
 def orthonormalize(matrices: Array) -> Array:
     """Gram-Schmidt on the columns of each matrix (..., a, b); an orthonormal one is unchanged."""
-    q, r = jnp.linalg.qr(matrices)
-    return jnp.where(jnp.diagonal(r, axis1=-2, axis2=-1)[..., None, :] < 0, -q, q)
+    q, r = la.qr(matrices)
+    return xp.where(xp.diagonal(r, axis1=-2, axis2=-1)[..., None, :] < 0, -q, q)
 
 
 def straightened(matrices: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxgifi.crossproducts.layout import Layout
 from jaxgifi.crossproducts.passes import squared_weights
-from jaxgifi.crossproducts.products import ImplicitTable
+from jaxgifi.crossproducts.products import implicit_table
 from jaxgifi.crossproducts.rows import Rows
 from jaxgifi.encoding.new_rows import Encoder
 from jaxgifi.linalg.arrays import Array, xp
@@ -22,16 +22,16 @@ from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.results.mca import FAMD, MCA
 from jaxgifi.runtime.failure import known, listed, only_if, warn
 from jaxgifi.runtime.placement import float_type, on_host, together
-from jaxgifi.runtime.staging import compiled
+from jaxgifi.runtime.staging import staged_rows
 from jaxgifi.solvers import matrix_free
 from jaxgifi.solvers import mca as solvers
 from jaxgifi.solvers.model import Model
 from jaxgifi.table.reading import Coded
 
 
-@compiled
+@staged_rows
 def _by_products(rows: Rows, layout: Layout, model: Model, dtype: np.dtype) -> tuple[solvers.Solution, Array, Array]:
-    table = ImplicitTable(rows, layout, dtype)
+    table = implicit_table(rows, layout, dtype)
     solution = matrix_free.mca(table, model)
     return solution if rows.valid is None else only_if(rows.valid.all(), solution), table.margins.mean, table.total
 

@@ -22,7 +22,9 @@ def in_turn_on_a_cpu(function: Callable[..., T], *arguments: Any) -> T:
     @jax.jit
     def of_arrays(arrays: list[Any]) -> T:
         given = iter(arrays)
-        return function(*structure.unflatten(next(given) if isinstance(leaf, jax.Array) else leaf for leaf in leaves))
+        return function(
+            *jax.tree.unflatten(structure, [next(given) if isinstance(leaf, jax.Array) else leaf for leaf in leaves])
+        )
 
     single = custom_vmap(of_arrays)
 

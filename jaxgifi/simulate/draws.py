@@ -60,8 +60,12 @@ def _by_inversion(key: Array, n: Array, p: Array) -> Array:
         goes_on = (left >= mass) & (following > epsilon(n) ** 1.5)  # rounding must not carry it down an empty tail
         return drawn + goes_on.astype(n.dtype), jnp.where(goes_on, left - mass, -1), following
 
-    first = jnp.zeros_like(n), jax.random.uniform(key, n.shape, n.dtype), jnp.exp(n * jnp.log1p(-p))
-    return count_up(56, walk, first)[0]  # type: ignore[arg-type]
+    first: tuple[Array, Array, Array] = (
+        jnp.zeros_like(n),
+        jax.random.uniform(key, n.shape, n.dtype),
+        jnp.exp(n * jnp.log1p(-p)),
+    )
+    return count_up(56, walk, first)[0]
 
 
 def binomial(key: Array, n: Array, first: Array, second: Array) -> tuple[Array, Array]:

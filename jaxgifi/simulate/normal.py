@@ -162,7 +162,8 @@ def _counted_in_chunks(key: Array, n: Array, root: Array, cuts: Array, sizes: tu
         rows = Rows(jnp.minimum(codes, max(sizes) - 1).T.astype(narrow(max(sizes))), (), counted)
         return total + cross_products(rows, origin, (None,) * len(sizes), layout).astype(jnp.int32)
 
-    counts = count_up((n - 1) // _CHUNK + 1, add_chunk, jnp.zeros((layout.size + 1,) * 2, jnp.int32))
+    nothing: Array = jnp.zeros((layout.size + 1,) * 2, jnp.int32)
+    counts = count_up((n - 1) // _CHUNK + 1, add_chunk, nothing)
     return only_if(jnp.isfinite(root).all(), counts.astype(cuts.dtype))
 
 

@@ -106,7 +106,7 @@ class Program:
             with jax.enable_x64(wide):  # which a thread does not inherit
                 results = executable(inputs, key, np.uint32(numbers.start), np.uint32(len(numbers)))
                 leaves = [np.asarray(array)[: len(numbers)] for array in results]
-            return jax.tree.structure(self.outputs).unflatten(leaves)
+            return jax.tree.unflatten(jax.tree.structure(self.outputs), leaves)
 
         return run, side_by_side
 

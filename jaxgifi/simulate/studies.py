@@ -97,7 +97,9 @@ class _Task(NamedTuple):
 
     def run(self, first: int, end: int) -> list[Any]:
         with jax.enable_x64(self.wide):
-            grid = _Grid(self.experiment, jax.random.wrap_key_data(self.key, impl=self.generator), self.over)
+            grid = _Grid(
+                self.experiment, jax.random.wrap_key_data(jnp.asarray(self.key), impl=self.generator), self.over
+            )
             return [_run_cell(grid, cell, range(first, end), self.chunk_size, lambda _: None) for cell in self.cells]
 
 

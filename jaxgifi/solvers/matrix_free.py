@@ -2,13 +2,11 @@
 
 from typing import Protocol
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.scipy.sparse.linalg import cg
 
 from jaxgifi.crossproducts.moments import Margins
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, either, la, stop_gradient, xp
 from jaxgifi.linalg.blocks import block_sums
 from jaxgifi.linalg.krylov import top_eigenvectors
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
@@ -19,6 +17,9 @@ from jaxgifi.solvers.mcca import as_correlations, standard_axes, without_constan
 from jaxgifi.solvers.model import Model
 
 MAX_ITER = 2000
+
+# NumPy has no derivatives, so there the right side is 0, and so is the solution.
+_solved = either(lambda _, right, tol: right, lambda linear, right, tol: cg(linear, right, tol=tol)[0])
 
 
 class Products(Protocol):
@@ -50,18 +51,19 @@ def mca(table: Products, model: Model) -> Solution:
         return whitener[:, None] * covariances(whitener[:, None] * vectors) / m
 
     tol = epsilon(whitener) ** 0.7
-    start = jnp.asarray(np.random.default_rng(0).normal(size=(len(whitener), ndim)), whitener.dtype)
-    leading = lax.stop_gradient(top_eigenvectors(lambda v: lax.stop_gradient(operator(v)), start, tol, MAX_ITER))
+    noise = np.random.default_rng(0).normal(size=(len(whitener), ndim)).astype(whitener.dtype)
+    start = xp.zeros_like(whitener, shape=noise.shape) + noise
+    leading = stop_gradient(top_eigenvectors(lambda v: stop_gradient(operator(v)), start, tol, MAX_ITER))
     image = operator(leading)
-    values = lax.stop_gradient((leading * image).sum(0))
-    converged = jnp.linalg.norm(image - leading * values[None, :], axis=0).max() <= 8 * tol
+    values = stop_gradient((leading * image).sum(0))
+    converged = la.norm(image - leading * values[None, :], axis=0).max() <= 8 * tol
 
     # Both corrections are 0. Their derivatives are those of the span of the vectors, and within it.
     def outside(vectors: Array) -> Array:
         return vectors - leading @ (leading.T @ vectors)
 
-    change = outside(image - lax.stop_gradient(image))
-    correction = cg(lambda v: v * values[None, :] - outside(operator(outside(v))), change, tol=tol)[0]
+    change = outside(image - stop_gradient(image))
+    correction = _solved(lambda v: v * values[None, :] - outside(operator(outside(v))), change, tol)
     values, rotation = eigh(leading.T @ image, ndim)
     vectors = whitener[:, None] * ((leading + correction) @ rotation)
     axes = standard_axes(vectors, covariances(vectors), whitener).oriented(margins.inverse_deviation)
@@ -69,7 +71,7 @@ def mca(table: Products, model: Model) -> Solution:
     result = Solution(
         spectrum=values,
         inertia=(whitener**2 * table.diagonal).sum() / m,
-        rank=(whitener > 0).sum(dtype=jnp.int32) - margins.constants,
+        rank=(whitener > 0).sum(dtype=np.int32) - margins.constants,
         axes=axes,
         quantifications=centroids(axes, margins, model),
         loadings=axes.covariances * margins.inverse_deviation[:, None],

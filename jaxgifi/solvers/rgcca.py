@@ -94,7 +94,7 @@ class _Ascent:
         for j, (span, basis) in enumerate(zip(self.spans, sets.bases)):
             directions.append(self.direction(sets, a, j))
             a = xp.concatenate(
-                [a[: span.start], directions[j] if basis is None else basis @ directions[j], a[span.stop :]]
+                [a[: span.start], directions[j] if basis is None else (directions[j].T @ basis.T).T, a[span.stop :]]
             )
         return a * sets.scale, directions
 

@@ -239,6 +239,8 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
     names = options.choose(among)
     sizes = _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
+    if frame.array is None:
+        frame.read_ahead(names)
     for name, level in levels.items():
         frame.blank(name, missing_of(level))
 

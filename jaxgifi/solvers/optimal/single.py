@@ -27,12 +27,19 @@ class _Tables(NamedTuple):
     constant: np.ndarray
     averaging: np.ndarray
     stride: np.ndarray
+    chain_roots: np.ndarray  # `root`, scaled to the length 1 within each chain of linked columns
+
+
+def _chains(linked: Array) -> np.ndarray:
+    """Return the chain (K,) of each column. One that is free of the order is a chain by itself."""
+    return np.cumsum(~linked) - 1
 
 
 def _tables(cones: Cones, stride: Array, indicators: bool) -> _Tables:
     scale = np.asarray(cones.scale[:, 0])
     unit = np.asarray(inverse_sqrt(scale))
     units = np.outer(unit, unit)
+    chain = _chains(cones.linked)
     return _Tables(
         between=np.asarray(cones.between * units),
         within=np.zeros((0, 0)) if indicators else np.asarray(cones.within * units),
@@ -42,6 +49,7 @@ def _tables(cones: Cones, stride: Array, indicators: bool) -> _Tables:
         constant=np.asarray(cones.unit[:, 0]) * scale * unit,
         averaging=np.asarray(cones.centring[:, 0]) * unit,
         stride=np.asarray(stride[:, 0]),
+        chain_roots=np.sqrt(scale * inverse(np.bincount(chain, scale))[chain]),
     )
 
 
@@ -52,6 +60,8 @@ class SingleCopies(NamedTuple):
     member: np.ndarray  # (K, m)
     variable: np.ndarray  # (K,)
     linked: np.ndarray
+    chain: np.ndarray
+    heads: np.ndarray  # the first column of each chain
     ndim: int
 
     @classmethod
@@ -62,7 +72,8 @@ class SingleCopies(NamedTuple):
         tables = each[0] if len(each) == 1 else _Tables(*(np.repeat(arrays, repeats, axis=0) for arrays in zip(*each)))
         cones = problems[0][0]
         member = np.asarray(cones.member)
-        return cls(tables, member, member.argmax(1), np.asarray(cones.linked), model.ndim)
+        linked = np.asarray(cones.linked)
+        return cls(tables, member, member.argmax(1), linked, _chains(linked), np.flatnonzero(~linked), model.ndim)
 
     def part(self, chosen: np.ndarray) -> "SingleCopies":
         if self.tables.scale.ndim == 1:  # all starts share one table
@@ -95,16 +106,14 @@ class SingleCopies(NamedTuple):
             return x
         tables = self.tables
         q = x * tables.inverse_root
-        rising = isotonic(q, tables.scale, self.linked) * tables.root
+        if not ((q[:, 1:] < q[:, :-1]) & self.linked[1:]).any():
+            return x
+        rising = np.asarray(isotonic(q, tables.scale, self.linked)) * tables.root
         # The cone is acute, so the falling fit gains no more over a level chain than the rising fit leaves.
-        chain = np.cumsum(~self.linked) - 1
-        roots = np.broadcast_to(tables.root, x.shape)
-        starts = np.flatnonzero(~self.linked)
-        sums, weights = np.add.reduceat(np.stack([x * roots, roots * roots]), starts, axis=2)
-        level = (sums * inverse(weights))[:, chain] * roots
+        level = np.add.reduceat(x * tables.chain_roots, self.heads, axis=1)[:, self.chain] * tables.chain_roots
         if (((rising - level) ** 2 - (x - rising) ** 2) @ self.member >= -1e-30).all():
             return np.asarray(rising)
-        falling = isotonic(-q, tables.scale, self.linked) * tables.root
+        falling = np.asarray(isotonic(-q, tables.scale, self.linked)) * tables.root
         return np.where(self._total(falling**2) > self._total(rising**2), falling, rising)
 
     def step(self, points: Array) -> Array:
