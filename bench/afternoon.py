@@ -6,12 +6,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 import jaxgifi as jg
-from bench.measure import agree, ratio, survey
+from bench.measure import agree, compilations, ratio, survey
 
 
 def models() -> list[tuple[pd.DataFrame, dict[str, Any]]]:
@@ -44,10 +43,7 @@ def afternoon() -> None:
     """12 MCAs and 12 scalings of a survey of 2,400 x 25 x 6. Each is timed at its first call."""
     import prince
 
-    compiled: list[str] = []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, *_, **__: compiled.append(event) if event.endswith("backend_compile_duration") else None
-    )
+    compiled = compilations()
     leads, repeats, seconds = [], [], {"mca": [], "prince": [], "scaling": []}
     for data, keywords in models():
         first, fit = _timed(functools.partial(jg.mca, data, **keywords))
@@ -66,7 +62,7 @@ def afternoon() -> None:
         repeats += [(first, again)] * (len(compiled) == before)
     print("  median seconds: " + ", ".join(f"{name} {statistics.median(s):.3f}" for name, s in seconds.items()))
     ratio("compilations", len(compiled), most=4)
-    ratio("a further MCA, times faster than prince", statistics.median(leads[1:]), least=5)
+    ratio("a further MCA, times faster than prince", statistics.median(leads[1:]), least=10)
     ratio("a further scaling, times its repeat", np.divide(*np.sum(repeats, axis=0)), most=1.5)
 
 

@@ -54,6 +54,18 @@ def ratio(name: str, value: float, least: float | None = None, most: float | Non
         MISSED.append(name)
 
 
+def compilations() -> list[str]:
+    """Return a list that grows by one with each compilation from now on."""
+    compiled: list[str] = []
+
+    def listen(event: str, *_: Any, **__: Any) -> None:
+        if event.endswith("backend_compile_duration"):
+            compiled.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    return compiled
+
+
 def agree(ours: Any, theirs: Any, tol: float = 1e-8) -> None:
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=tol)
 

@@ -1,9 +1,11 @@
 """The speed targets: ratios to peers and baselines, from the user's input to checked results."""
 
+import functools
 import subprocess
 import sys
 import tempfile
 import time
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 
 import jaxgifi as jg
 from bench import baselines
-from bench.measure import agree, codes, measure, ratio, survey
+from bench.measure import agree, codes, compilations, measure, ratio, survey
 
 
 def _codes_of(data: pd.DataFrame) -> np.ndarray:
@@ -23,13 +25,15 @@ def mca() -> None:
     import prince
 
     data = survey(10**6, [10] * 20)
+    whole = measure("jaxgifi, scoring every row", lambda: jg.mca(data).object_contributions(data), 0)
     ours = measure(f"jaxgifi on {jax.default_backend()}", lambda: jg.mca(data), 9)
     plain = measure("NumPy bincount and eigh", lambda: baselines.mca(_codes_of(data), 10), 2)
     read = measure("reading the codes", lambda: _codes_of(data).max())
-    peer = measure("prince", lambda: prince.MCA(2, random_state=0).fit(data).eigenvalues_, 0)
+    peer = measure("prince, which scores every row", lambda: prince.MCA(2, random_state=0).fit(data), 0)
     agree(ours.result.eigenvalues, plain.result)
-    agree(ours.result.eigenvalues, peer.result, 1e-3)  # prince uses a randomized SVD
-    ratio("times faster than prince", peer.seconds / ours.seconds, least=100)
+    agree(ours.result.eigenvalues, peer.result.eigenvalues_, 1e-3)  # prince uses a randomized SVD
+    agree(len(data) * whole.result, len(data) * peer.result.row_contributions_, 0.05)
+    ratio("times faster than prince, both at their first call", peer.seconds / whole.seconds, least=50)
     ratio("times faster than NumPy", plain.seconds / ours.seconds, least=8)
     ratio("extra MB", ours.megabytes, most=300)
     ratio("aim: times the reading", ours.seconds / read.seconds, most=3)
@@ -44,7 +48,7 @@ def mcca() -> None:
     sets = [traits @ rng.normal(size=(2, 30)) + rng.normal(size=(10**6, 30)) for _ in range(3)]
     ours, joined = measure("jaxgifi", lambda: jg.mcca(sets), 3), np.hstack(sets)
     bare = measure("the bare product X'X", lambda: joined.T @ joined, 3)
-    peer = measure("cca-zoo", lambda: MCCA(2).fit(sets), 0)
+    peer = measure("cca-zoo", lambda: MCCA(2, pca=False).fit(sets), 3)
     theirs = peer.result.transform([x[:1000] for x in sets])[0]
     agree(np.abs(np.diag(np.corrcoef(theirs.T, (sets[0][:1000] @ ours.result.weights[0]).T), 2)), 1)
     ratio("times faster than cca-zoo", peer.seconds / ours.seconds, least=3)
@@ -75,21 +79,45 @@ def kpl() -> None:
 
 
 def simulation() -> None:
-    """2,000 MCAs of 1,000 rows, 4 variables of 5 categories, in float32. prince runs 100, and is scaled up."""
+    """2,000 whole MCAs of 1,000 rows, 4 variables of 5 categories, in float64. prince runs 100, and is scaled up."""
     import prince
 
+    jax.config.update("jax_enable_x64", True)
     samples = codes(2000 * 1000, [5] * 4).reshape(4, 2000, 1000).transpose(1, 2, 0).astype(np.int32)
-    fits = jax.jit(jax.vmap(lambda sample: jg.mca(sample, sizes=(5,) * 4).eigenvalues))
+
+    def with_scores(sample: jax.Array) -> Any:
+        fit = jg.mca(sample, sizes=(5,) * 4)
+        return fit, fit.transform(sample)
+
+    fits, scored = jax.jit(jax.vmap(functools.partial(jg.mca, sizes=(5,) * 4))), jax.jit(jax.vmap(with_scores))
     ours = measure("jaxgifi under jit(vmap)", lambda: fits(samples))
+    whole = measure("the same, scoring every row", lambda: scored(samples))
     plain = measure("a NumPy loop", lambda: [baselines.mca(sample.T, 5) for sample in samples], 3)
     frames = [pd.DataFrame(sample).astype("category") for sample in samples[:100]]
     peer = measure(
-        "a prince loop of 100", lambda: [prince.MCA(2, random_state=0).fit(frame).eigenvalues_ for frame in frames], 0
+        "a prince loop of 100", lambda: [prince.MCA(2, random_state=0).fit(frame).eigenvalues_ for frame in frames], 1
     )
-    agree(ours.result, plain.result, 1e-5)
-    agree(ours.result[:100], peer.result, 1e-3)
-    ratio("times faster than prince", 20 * peer.seconds / ours.seconds, least=100)
+    agree(ours.result.eigenvalues, plain.result)
+    agree(whole.result[0].eigenvalues[:100], peer.result, 1e-3)
+    ratio("times faster than prince", 20 * peer.seconds / whole.seconds, least=100)
     ratio("times faster than NumPy", plain.seconds / ours.seconds, least=2)
+
+
+def sample_table() -> None:
+    """A study of 2,000 tables of 4 variables of 5 categories, at n = 1e4 and then at n = 1e9."""
+    correlation, knots = 0.5 + 0.5 * np.eye(4), [-1.5, -0.5, 0.5, 1.5]
+    compiled = compilations()
+
+    def experiment(key: jax.Array, n: jax.Array) -> jax.Array:
+        return jg.mca(jg.simulate.normal_table(key, n, correlation, knots)).eigenvalues
+
+    study = functools.partial(jg.simulate.study, experiment, key=jax.random.key(0), replicates=2000)
+    small = measure("n = 1e4", lambda: study(over={"n": [10**4]}), 2)
+    before = len(compiled)
+    large = measure("n = 1e9", lambda: study(over={"n": [10**9]}), 2)
+    ratio("compilations for the other condition", len(compiled) - before, most=0)
+    agree(large.result[0].mean(0), jg.mca(jg.simulate.population_table(correlation, knots)).eigenvalues, 1e-5)
+    ratio("times n = 1e4", large.seconds / small.seconds, most=2)
 
 
 def startup() -> None:
@@ -131,4 +159,4 @@ def gradient() -> None:
     ratio("times the value alone", both.seconds / value.seconds, most=3)
 
 
-CASES = {case.__name__: case for case in (mca, mcca, princals, kpl, simulation, startup, gradient)}
+CASES = {case.__name__: case for case in (mca, mcca, princals, kpl, simulation, sample_table, startup, gradient)}

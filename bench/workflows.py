@@ -60,7 +60,12 @@ def bootstrap() -> None:
     samples = [data.sample(frac=1, replace=True, random_state=seed) for seed in range(20)]
     fits = measure("20 fits", lambda: [jg.mca(sample).eigenvalues for sample in samples], 2)
     ours = measure("jaxgifi bootstrap", lambda: jg.bootstrap(jg.mca, data, key=0, replicates=500), 1)
-    agree(ours.result.standard_errors["eigenvalues"] / np.std(fits.result, axis=0, ddof=1), 1, 0.5)  # 20 are few
+    fit = ours.result.fit
+    rows = np.stack([data[name].cat.codes + 10 * j for j, name in enumerate(data)], axis=1)
+    points = fit.quantifications[rows] / np.sqrt(fit.eigenvalues)
+    influence = points.mean(1) ** 2 - fit.eigenvalues * (points**2).mean(1)
+    errors = influence.std(0) / np.sqrt(len(data))
+    agree(ours.result.standard_errors["eigenvalues"] / errors, 1, 0.1)  # 500 replicates leave an error of 3%
     ratio("times faster than 500 fits", 25 * fits.seconds / ours.seconds, least=2)
 
 
@@ -76,14 +81,16 @@ def validation() -> None:
     from cca_zoo.linear import RidgeCCA
     from cca_zoo.model_selection import GridSearchCV
 
-    sets, ridges = _sets(20_000, [100, 100], 0.1), np.linspace(0, 0.95, 20).tolist()
+    sets = [x * np.geomspace(0.01, 1, 100) for x in _sets(20_000, [100, 100], 0.15)]  # so that the ridge matters
+    ridges = np.linspace(0, 0.95, 20).tolist()
     ours = measure(
         "jaxgifi", lambda: jg.cross_validate(functools.partial(jg.cca, ndim=2), sets, key=0, grid={"ridge": ridges}), 2
     )
     peer = measure(
         "GridSearchCV over cca-zoo", lambda: GridSearchCV(RidgeCCA(2), {"shrinkage": ridges}, cv=5).fit(sets), 0
     )
-    agree(ours.result.scores.mean(1), peer.result.cv_results_["mean_test_score"], 0.01)  # the folds differ
+    agree(ours.result.scores.mean(1), peer.result.cv_results_["mean_test_score"], 0.003)  # the folds differ
+    assert np.ptp(ours.result.scores.mean(1)) > 0.1
     ratio("times faster than cca-zoo", peer.seconds / ours.seconds, least=30)
 
 

@@ -41,9 +41,7 @@ def _with_inherited_attributes(app: Any, what: str, name: str, obj: Any, options
 
 def _no_signature(app: Any, what: str, name: str, obj: Any, *_: Any) -> tuple[str, None] | None:
     """Users get results from methods, and never make them."""
-    made = what == "class" and obj.__module__.startswith(
-        ("jaxgifi.results", "jaxgifi.inference", "jaxgifi.table.table")
-    )
+    made = what == "class" and obj.__module__.startswith(("jaxgifi.results", "jaxgifi.table.table"))
     return ("", None) if made else None
 
 
