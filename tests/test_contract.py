@@ -31,6 +31,17 @@ def coded(method, *arguments, **keywords):
     return lambda w: method(ROWS, *arguments, sizes=SIZES, sample_weight=w, **keywords)
 
 
+def gapped(method, missing, **keywords):
+    """Weighted rows with gaps, as JAX codes under a trace and as NumPy's outside."""
+    rows = np.where((np.arange(N)[:, None] % 11 == np.arange(3)[None, :]), -1, ROWS)
+
+    def fit(w):
+        given = jnp.asarray(rows) if isinstance(w, jax.Array) else rows
+        return method(given, sizes=SIZES, sample_weight=w, missing=missing, **keywords)
+
+    return fit
+
+
 def scaled(fit):
     return fit.loss, fit.eigenvalues, fit.quantify(ROWS[:3]), fit.transform(ROWS[:3])
 
@@ -103,6 +114,12 @@ METHODS = {
         lambda f: (f.criterion, *f.weights),
     ),
     "eckart_young_loss": (lambda w: jg.eckart_young_loss(sets(w)[:2], sets(w[::-1])[:2]) / 99, lambda loss: (loss,)),
+    "mca with gaps": (
+        gapped(jg.mca, "category", ndim=1, supplementary=[2]),
+        lambda f: (f.eigenvalues, f.discrimination, f.supplementary_discrimination),
+    ),
+    "passive mca": (gapped(jg.mca, "passive"), lambda f: (f.shares, f.discrimination, f.loadings)),
+    "passive princals": (gapped(jg.princals, "passive", ndim=1, starts=2), lambda f: (f.shares, f.loadings)),
     "optax": (coded(jg.princals, 1, solver=optax.lbfgs(), starts=1, tol=0), scaled),
 }
 

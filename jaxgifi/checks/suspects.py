@@ -20,6 +20,7 @@ _NO_ANSWER = re.compile(
     r"|n/?a|inap|(can\W?t|cannot) (say|choose)|prefer not|decline[ds]?|missing|skipped|does not apply)\b",
     re.IGNORECASE,
 )
+_GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 _IDENTIFIER = re.compile(
     r"(.*[\W_])?(id|index|row|(case|resp|respondent|subject|participant|patient)[\W_]?(id|no|nr)?)", re.I
 )
@@ -31,23 +32,36 @@ UNNAMED = "A column has no name: {}. Drop it if it is a saved index, or read the
 IDENTIFIER = "A column looks like an identifier, with another value in every row: {}. Drop it, or make it the index."
 
 
-def _spelling(label: Hashable) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(label)).split()).casefold().rstrip(".")
+def _spelling(label: Hashable, keep_case: bool) -> str:
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).split()).rstrip(".")
+    return text if keep_case else text.casefold()
 
 
-def _check_labels(variable: Variable, findings: Findings) -> None:
+def _is_total(label: str, variable: Variable, counts: np.ndarray | None) -> bool:
+    """Whether it marks totals: a few rows, or as much weight as all the others. Many rows give it as an answer."""
+    if label.casefold() not in ("total", "grand total"):
+        return False
+    if counts is None:
+        return True
+    count = counts[variable.labels.index(label)]
+    return bool(count <= max(1, counts.sum() / 20) or np.isclose(2 * count, counts.sum()))
+
+
+def _check_labels(variable: Variable, counts: np.ndarray | None, findings: Findings) -> None:
     """Note text that was probably meant to be something else."""
     name = variable.name
     labels = [label for label in variable.labels if label is not None]
     texts = [label for label in labels if isinstance(label, str)]
     if not texts and len(set(map(type, labels))) < 2:
         return
-    spellings = Counter(map(_spelling, labels))
-    totals = [label for label in texts if label.casefold() in ("total", "grand total")]
+    meant = variable.order is not None or (len(texts) > 2 and all(map(_GENOTYPE.fullmatch, texts)))
+    spelled = {label: _spelling(label, keep_case=meant) for label in labels}
+    spellings = Counter(spelled.values())
+    totals = [label for label in texts if _is_total(label, variable, counts)]
     empty = [label for label in texts if label.strip().casefold() in _NO_VALUE and variable.missing is None]
     problems: dict[str, Sequence[Hashable]] = {
         "differ only in case, spaces, accents or type, and stay apart. Unify them if they mean the same": [
-            label for label in labels if spellings[_spelling(label)] > 1
+            label for label in labels if spellings[spelled[label]] > 1
         ],
         "look like a row of totals. Remove it": totals if variable.order is None else [],
         "look like missing cells, but count as categories. If they are, name them in Nominal(missing=[...])": empty,
@@ -77,11 +91,11 @@ def check_columns(coding: Coding, counts: Sequence[np.ndarray] | None, findings:
             "The header is among the rows: column {} and others hold their own name. Remove that row.", coding[0].name
         )
         return
-    for variable in coding:
+    for j, variable in enumerate(coding):
         if is_unnamed(variable.name):
             findings.add(UNNAMED, variable.name)
         elif variable.source == "labels":
-            _check_labels(variable, findings)
+            _check_labels(variable, None if counts is None else counts[j], findings)
 
 
 def check_order(variable: Variable, findings: Findings) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import Blocks, consecutive
+from jaxgifi.linalg.blocks import Blocks, block_sums, consecutive
 
 Missing = Literal["category", "passive", "drop"]
 Weighting = Literal["counts", "sampling", "clusters"]
@@ -192,6 +192,12 @@ class Layout:
         """The most non-trivial dimensions that `variables` can have."""
         bases = [self.bases[j] for j in variables]
         return sum(basis.freedom for basis in bases) + (len(bases) - 1 if self.passive else 0)
+
+    def spans(self, mean: Array) -> Array:
+        """Return how many dimensions (active variables,) each has among its answers, given the columns' `mean`."""
+        filled = block_sums((mean > 0).astype(mean.dtype), self.blocks)[np.array(self.active)]
+        crisp = np.array([self.bases[j].kind == "crisp" for j in self.active])
+        return xp.where(crisp, filled - 1, np.array([self.bases[j].freedom for j in self.active], mean.dtype))
 
     def with_bases(self, bases: Iterable[Basis]) -> "Layout":
         return dataclasses.replace(self, bases=tuple(bases))

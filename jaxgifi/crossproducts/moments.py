@@ -65,6 +65,8 @@ def moments(table: CrossProducts) -> Moments:
     sums = table.moments[:-1, -1]
     total = table.moments[-1, -1]
     sound = xp.isfinite(table.moments).all() & (total > 0)
+    for knots in table.knots:
+        sound = sound if knots is None else sound & ~xp.isnan(knots).any()
     if table.shared is None:
         column_margins = margins(sums, xp.diag(products), total, total, layout, table.origin)
         covariance = products / total - xp.outer(column_margins.mean, column_margins.mean)

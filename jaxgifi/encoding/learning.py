@@ -13,10 +13,10 @@ from jaxgifi.crossproducts.layout import Basis
 from jaxgifi.encoding.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, as_level
 from jaxgifi.encoding.variables import Variable
 from jaxgifi.inputs.columns import Column, plain
-from jaxgifi.inputs.labels import as_number, in_order
+from jaxgifi.inputs.labels import as_number, in_order, near_misses
 from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.runtime.failure import known, listed
+from jaxgifi.runtime.failure import known, listed, only_if
 from jaxgifi.runtime.placement import float_type, on_host, together, traced
 
 Default = Literal["categories", "mixed", "scaling", "supplementary", "numbers"]
@@ -100,10 +100,10 @@ def _knots(name: Hashable, x: Array, level: Spline, weights: Array | None, keep:
             raise ValueError(
                 f"The knots {inner[outside]} of column {name!r} are not inside its range, {low} to {high}."
             )
-        if level.degree:
-            inner = xp.where(outside.any() | (xp.diff(inner) < 0).any(), np.nan, inner)
+        stray = outside.any() & (whole or level.bounds is not None)
+        inner = only_if(~stray & (xp.diff(inner) >= 0).all(), inner)
     knots = xp.concatenate([ends[:1], inner, ends[1:]])
-    return xp.where((least < low) | (most > high), np.nan, knots)
+    return only_if(~((least < low) | (most > high)), knots)
 
 
 def _categories(column: Column, level: Level | None, keep: Array | None, weighted: bool) -> Variable:
@@ -123,7 +123,10 @@ def _categories(column: Column, level: Level | None, keep: Array | None, weighte
                 "Give one with Ordinal(order=[...]), or make it an ordered categorical."
             )
         if order is not None and (strangers := set(seen) - set(order)):
-            raise ValueError(f"Column {name!r} holds {listed(in_order(strangers, None))}, which its order leaves out.")
+            raise ValueError(
+                f"Column {name!r} holds {listed(in_order(strangers, None))}, which its order leaves out."
+                + near_misses(order, strangers)
+            )
         variable = dataclasses.replace(variable, level="ordinal", unordered=free)
     if infinite := [label for label in seen if label in (np.inf, -np.inf)]:
         raise ValueError(f"Column {name!r} holds {infinite[0]}. Make infinite cells missing, or give them a label.")

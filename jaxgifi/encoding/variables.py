@@ -53,6 +53,17 @@ def columns_of(variable: Variable) -> tuple[Hashable, ...]:
     return tuple(dict.fromkeys(owner.get(label, label) for label in variable.labels))
 
 
+def shown_name(variable: Variable) -> Hashable:
+    """Its name or, if it is a numbered matrix of one named column, that column's."""
+    numbered = variable.source == "frame" and isinstance(variable.name, int)
+    return variable.labels[0] if numbered and len(variable.labels) == 1 else variable.name
+
+
+def is_nominal_by_default(basis: Basis, variable: Variable) -> bool:
+    """Whether numbers were taken for categories because no level was given."""
+    return basis.active and basis.kind == "crisp" and variable.source == "numbers" and variable.level is None
+
+
 def is_class_label(basis: Basis, variable: Variable) -> bool:
     """Whether a column, or a set that is a matrix, is one nominal variable and no more."""
     if variable.dummies:

@@ -76,12 +76,14 @@ class Folds:
         rule = _rule_of(fit, fit._method)
         held = self.weights[fold] > 0
         data = rows_at(with_any_covariates(sample.data, self.subject.fit), sample.positions[held])
-        return Scored(rule, *held_out.from_rows(fit._encoder, rule.coefficients, data, self.weights[fold, held]))
+        return Scored(
+            rule, fit._encoder, *held_out.from_rows(fit._encoder, rule.coefficients, data, self.weights[fold, held])
+        )
 
     def _from_table(self, encoder: Encoder, rule: HeldOut, fold: int) -> Scored:
         _, held = cast("tuple[Any, Any]", self.splits[fold])
         variates = self.subject.sample.variates(encoder, rule.coefficients, held)
-        return Scored(rule, variates, float(self.weights[fold].sum()))
+        return Scored(rule, encoder, variates, float(self.weights[fold].sum()))
 
     def _along(self, settings: Sequence[Setting], fold: int) -> list[Scored | None]:
         """Return the outcomes of the settings that share one decomposition, and None for the others."""

@@ -16,6 +16,7 @@ from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.precision import inverse
 from jaxgifi.methods.posing.problem import model_of
 from jaxgifi.results.answers.held_out import HeldOut, Variates
+from jaxgifi.results.reporting.display import category_labels
 from jaxgifi.runtime.placement import to_host
 from jaxgifi.solvers.mcca import without_constants
 from jaxgifi.table.counts import Counts
@@ -84,19 +85,31 @@ class Scored(NamedTuple):
     """What one fold says of one setting."""
 
     rule: HeldOut  # with the coefficients that were applied
+    encoder: Encoder
     variates: Variates
     weight: float
+
+
+def _shared_columns(first: Encoder, other: Encoder) -> tuple[Any, Any]:
+    """Return where each has the columns that both have. A fold may lack a category."""
+    if first.coding is other.coding or first.coding == other.coding:
+        return first.layout.shown(), other.layout.shown()
+    here, there = (dict(zip(category_labels(e, e.layout.active), e.layout.shown())) for e in (first, other))
+    labels = [label for label in here if label in there]
+    return [here[label] for label in labels], [there[label] for label in labels]
 
 
 def _aligned_means(folds: Sequence[Scored]) -> list[np.ndarray]:
     """The sign of a dimension is arbitrary, and each fold's takes that of the first."""
     first = np.asarray(folds[0].rule.coefficients)
-    unit = inverse((first**2).sum(2, keepdims=True))  # so that no column's unit of measurement decides
+    first = first * inverse((first**2).sum(2, keepdims=True))  # so that no column's unit of measurement decides
     means = []
     for fold in folds:
+        here, there = _shared_columns(folds[0].encoder, fold.encoder)
+        ndim = min(first.shape[2], len(fold.variates.mean))
+        agreement = (first[:, here, :ndim] * fold.rule.coefficients[:, there, :ndim]).sum((0, 1))
         signs = np.ones(len(fold.variates.mean))
-        if fold.rule.coefficients.shape == first.shape:
-            signs = np.where((unit * first * fold.rule.coefficients).sum((0, 1)) < 0, -1, 1)
+        signs[:ndim] = np.where(agreement < 0, -1, 1)
         means.append(fold.variates.mean * signs[:, None])
     return means
 

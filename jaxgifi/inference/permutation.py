@@ -15,7 +15,7 @@ from jaxgifi.inputs.kinds import Kind, kind_of
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.methods.posing.problem import problem_of
 from jaxgifi.methods.posing.registry import plan_of
-from jaxgifi.results.base import Result
+from jaxgifi.results.base import Result, made_by
 from jaxgifi.results.resampled.permutation import PermutationTest
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import quietly
@@ -46,7 +46,7 @@ def _in_row_space(subject: Subject) -> Subject:
     if isinstance(refitter, Resolved):
         refitter = Resolved(problem.restated(table), refitter.method)
     with quietly():
-        small = refitter.fit(table)
+        small = made_by(method, refitter.fit(table))
     return Subject(small, dataclasses.replace(sample, encoder=small._encoder, rows=rows, tabled=True), refitter)
 
 

@@ -1,7 +1,9 @@
 """Names of columns and labels of categories: their numbers and their order."""
 
+import difflib
 import math
-from collections.abc import Hashable, Iterable, Sequence
+import unicodedata
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 
@@ -42,3 +44,23 @@ def missing_label(labels: Sequence[Hashable]) -> str:
     while label in labels:
         label = f"({label})"
     return label
+
+
+def _letters(label: Hashable) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(label)))).casefold()
+
+
+def near_miss(asked: Hashable, labels: Iterable[Hashable], similarity: float = 0.8) -> Hashable | None:
+    """Return the label that `asked` was probably meant to be. A `similarity` of 1 ignores only case and punctuation."""
+    others = [label for label in labels if label is not None and label != asked]
+    if (number := as_number(asked)) is not None:
+        return next((label for label in others if as_number(label) == number), None)
+    spelled = {_letters(label): label for label in others if _letters(label)}
+    closest = difflib.get_close_matches(_letters(asked), spelled, 1, similarity)
+    return spelled[closest[0]] if closest else None
+
+
+def near_misses(asked: Iterable[Hashable], labels: Collection[Hashable]) -> str:
+    """Return a sentence to add to a message, for each of `asked` that nearly is one of `labels`."""
+    pairs = ((label, near_miss(label, labels)) for label in asked if label is not None)
+    return "".join(f" By {label!r}, did you mean {meant!r}?" for label, meant in pairs if meant is not None)

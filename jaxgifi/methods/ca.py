@@ -40,6 +40,7 @@ class _SimpleCA(Method[CA]):
 
     def review(self, problem: Counts, fit: CA) -> None:
         diagnostics.if_empty(fit.eigenvalues)
+        diagnostics.if_isolated(fit)
 
     def restated(self, problem: Counts, data: Counts) -> Counts:
         return data

@@ -49,6 +49,7 @@ def _fields(encoder: Encoder, sets: Blocks, solution: solvers.Solution, ndim: in
         "loss": ndim - eigenvalues.sum(),
         "spectrum": xp.pad(solution.spectrum[:count], (0, unknown), constant_values=np.nan),
         "inertia": solution.inertia,
+        "_variance": layout.spans(encoder.mean).mean() if layout.passive else None,
         "quantifications": solution.quantifications[shown],
         "weights": solution.axes.weights[shown],
         "loadings": solution.loadings[shown],
@@ -128,6 +129,8 @@ class Multiple(Method[MCA]):
         )
         fields = _fields(problem.encoder(solution.spectrum), problem.sets, solution, model.ndim, count)
         fields["_metric"] = together((metric, coefficients))[0]
+        if self.design is not None:
+            fields["_variance"] = None
         fields["_plain"] = not self.equal and not problem.layout.passive
         return fields
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Hashable, Sequence, Sized
 from typing import Any, cast
 
-import numpy as np
+import jax.numpy as jnp
 
 from jaxgifi.checks.suspects import check_columns
 from jaxgifi.crossproducts.layout import MAX_CATEGORIES, check_width
@@ -21,7 +21,7 @@ from jaxgifi.methods.posing.method import Method, Posed
 from jaxgifi.methods.posing.problem import Problem, variable_sets
 from jaxgifi.methods.posing.registry import ALL_MODES, public
 from jaxgifi.results.mca import FAMD, MCA
-from jaxgifi.runtime.failure import known
+from jaxgifi.runtime.failure import known, only_if
 from jaxgifi.table.reading import Coded
 
 MATRIX_FREE_FROM = 4096
@@ -31,20 +31,22 @@ MATRIX_FREE_FROM = 4096
 def _as_indicators(problem: Problem) -> Problem:
     """Matrices as soft indicators, which are measured from 0."""
     table = shifted(problem.table, xp.zeros_like(problem.table.origin))
+    units = [float(jnp.finfo(x.dtype).eps) for x in (problem.rows.numbers if problem.rows else ())]
+    slack = 1e-3 + 6 * float(max([*units, *table.layout.rounding]))  # a softmax in 16 bits adds up to 1 only roughly
     faults = []
     for j in table.layout.active:  # rows add up to 1 just if their sums have mean 1 and mean square 1
         block = table.layout.columns([j])
         products = table.moments[block] / table.moments[-1, -1]
         mean = products[:, -1].sum()
         square = products[:, block].sum()
-        faults.append((xp.abs(mean - 1) + xp.abs(square - 1) > 1e-3) | (products[:, -1] < 0).any())
+        faults.append((xp.abs(mean - 1) + xp.abs(square - 1) > slack) | (products[:, -1] < 0).any())
         if known(faults[-1]):
             raise ValueError(
                 f"Set {j} is no indicator matrix: its rows must be non-negative and add up to 1. Use mcca for numbers."
             )
     bases = (dataclasses.replace(b, kind="soft") if b.active else b for b in table.layout.bases)
     layout = dataclasses.replace(table.layout.with_bases(bases), centered=True)
-    table = dataclasses.replace(table, layout=layout, moments=xp.where(xp.stack(faults).any(), np.nan, table.moments))
+    table = dataclasses.replace(table, layout=layout, moments=only_if(~xp.stack(faults).any(), table.moments))
     return problem._replace(table=table, moments=moments(table), layout=layout)
 
 

@@ -91,7 +91,13 @@ class Transforming(Method[S]):
         copies = tuple(min(count, max(1, basis.freedom)) for count, basis in zip(model.copies, layout.bases))
         shown = np.flatnonzero(copy_numbers(model) < np.array(copies)[copy_variables(model)])
         centroids = problem.with_observed_correlations(transformed.quantifications, transformed.axes.coefficients)
+        variance = None
+        if layout.passive:
+            spans = layout.spans(problem.moments.margins.mean)
+            counts = np.array(copies, spans.dtype)[list(layout.active)]
+            variance = xp.where(self.multiple, spans, xp.minimum(counts, spans)).mean()
         return {
+            "_variance": variance,
             "_encoder": problem.encoder(transformed.spectrum),
             "_sets": problem.sets,
             "_coefficients": transformed.axes.coefficients,

@@ -52,7 +52,7 @@ def _connections(given: Any, problem: Problem) -> Array:
     values = xp.where(np.eye(m, dtype=bool), 0, values + values.T) / 2
     if known(alone := (values == 0).all(1)):
         raise ValueError(f"{problem.name(int(np.argmax(alone)))} is unconnected: connections joins it to no other set.")
-    return xp.where(xp.stack(list(faults.values())).any() | alone.any(), np.nan, values)
+    return only_if(~(xp.stack(list(faults.values())).any() | alone.any()), values)
 
 
 def _bounds(sparsity: Any, problem: Problem) -> tuple[Array | None, ...]:
@@ -62,8 +62,9 @@ def _bounds(sparsity: Any, problem: Problem) -> tuple[Array | None, ...]:
     each = sparsity if isinstance(sparsity, list | tuple) or np.ndim(sparsity) else [sparsity] * m
     if len(each) != m:
         raise ValueError(f"sparsity must be one number, or one for each of the {m} sets, not {sparsity}.")
+    repeats = problem.model().repeats if problem.space is None else np.ones(problem.layout.size)
     for s, (share, members) in enumerate(zip(each, problem.sets)):
-        root = len(problem.layout.shown(members)) ** 0.5
+        root = float((1 / repeats[problem.layout.shown(members)]).sum()) ** 0.5
         if share is None:
             bounds.append(None)
             continue
@@ -73,7 +74,7 @@ def _bounds(sparsity: Any, problem: Problem) -> tuple[Array | None, ...]:
                 f"{problem.name(s)} has the sparsity {share}. It must lie between {1 / root:.4g}, which one column of "
                 f"its {round(root**2)} needs, and 1."
             )
-        bounds.append(xp.where(unfit, np.nan, xp.maximum(bound, 1)))
+        bounds.append(only_if(~unfit, xp.maximum(bound, 1)))
     return tuple(bounds)
 
 

@@ -12,6 +12,7 @@ from jaxgifi.methods.posing.loading import load, pose
 from jaxgifi.methods.posing.method import Method, Posed
 from jaxgifi.methods.posing.problem import Problem
 from jaxgifi.methods.posing.registry import ALL_MODES, WHOLE_ROWS, public
+from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.regression import Morals
 from jaxgifi.results.scaling import Scaled, Scaling
 from jaxgifi.runtime.failure import listed
@@ -29,6 +30,10 @@ class _Regression(LeastLoss):
         (response,) = problem.sets[1]
         coefficients = regression(fields["correlations"], problem.layout.active.index(response))
         return Morals(r2=(1 - 2 * fields["loss"]) ** 2, coefficients=coefficients, **fields)
+
+    def review(self, problem: Problem, fit: Scaling) -> None:
+        if not diagnostics.if_saturated(problem, fit._array("r2")):
+            super().review(problem, fit)
 
 
 def _least_loss(problem: Problem, ndim: int, homogeneous: bool, settings: Settings, penalty: Penalty) -> Posed[Scaling]:

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxgifi.encoding.new_rows import Encoder, as_rows
-from jaxgifi.encoding.variables import columns_of
+from jaxgifi.encoding.variables import columns_of, shown_name
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, owners, places, take
 from jaxgifi.results.answers.alignment import Replicates, Turns, turn_axes
@@ -250,7 +250,7 @@ class Result(Printed):
             return numbered(len(self._sets), "set")
         if rows.endswith("variables"):
             chosen = layout.active if rows == "variables" else layout.supplementary
-            return [coding[j].name for j in chosen], ["variable"]
+            return [shown_name(coding[j]) for j in chosen], ["variable"]
         variables = {"categories": layout.active, "supplementary": layout.supplementary} | dict(zip("xy", self._sets))
         levels = ["set", "column"] if layout.matrices else ["variable", "category"]
         return category_labels(self._encoder, variables[rows]), levels

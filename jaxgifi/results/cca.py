@@ -16,7 +16,7 @@ from jaxgifi.results.answers.held_out import HeldOut
 from jaxgifi.results.answers.values import CORRELATION, SHARE, Loadings, Range, Scree, Strength
 from jaxgifi.results.base import Result, flipped_covariances
 from jaxgifi.results.reporting import significance
-from jaxgifi.results.reporting.display import category_labels, dimensions, like
+from jaxgifi.results.reporting.display import category_labels, dimensions, like, nominal_note
 from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import pytree, together, traced
 
@@ -90,6 +90,9 @@ class CCA(Result):
     def y_redundancy(self) -> Array:
         """The share (ndim,) of the standardized variance of y that each variate of x explains."""
         return self._redundancy(1, self.y_cross_loadings)
+
+    def _footnote(self) -> str:
+        return nominal_note(self._encoder)
 
     def _overview(self) -> dict[str, Array]:
         return {

@@ -1,8 +1,9 @@
 """Describing the dimensions of a fit that places categories: MCA, FAMD and optimal scaling."""
 
 import abc
+import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +27,26 @@ class Described(Spectral):
     quantifications: Array
     discrimination: Array
     supplementary: Array
+    _variance: Array | None = dataclasses.field(default=None, kw_only=True)  # what passive fits take shares of
+
+    _stored_as: ClassVar[dict[str, str]] = {"_variance": "variance_to_explain"}
+
+    def _explained(self) -> Array:
+        """Return the variance (ndim,) that each dimension explains of a set. Passive cells inflate the eigenvalues."""
+        return self.discrimination.mean(-2) if self._encoder.layout.passive else self.eigenvalues
+
+    def _to_explain(self) -> Array:
+        return self.inertia
+
+    @property
+    def shares(self) -> Array:
+        """The share (ndim,) of the inertia that each dimension holds.
+
+        A multiple nominal variable counts as k - 1. With passive cells it is the share that `discrimination` gives.
+        """
+        if self._variance is None:
+            return safe_ratio(self.eigenvalues, self._to_explain()[..., None])
+        return safe_ratio(self._explained(), self._variance[..., None])
 
     def _masses(self, variables: Sequence[int]) -> Array:
         """The share (k,) of the rows in each category, and 1 for a number."""
@@ -141,6 +162,13 @@ class Described(Spectral):
         member = (variables[:, None] == layout.owner[shown]) & (layout.indicators | layout.numbers)[shown]
         inertia = self._masses(layout.supplementary)[..., None] * self.supplementary**2
         explained = xp.einsum("vk,...kp->...vp", member.astype(inertia.dtype), inertia)
+        # Under a trace, the category of missing cells has no row. It balances the others, since the scores average 0.
+        hidden = np.array([layout.bases[j].extra == "hidden" and layout.bases[j].kind == "crisp" for j in variables])
+        if hidden.any() and not layout.passive:
+            moments = self._masses(layout.supplementary)[..., None] * self.supplementary
+            balance = xp.einsum("vk,...kp->...vp", (member & hidden[:, None]).astype(moments.dtype), moments)
+            gaps = self._encoder.mean[..., np.array([layout.blocks[j][-1] for j in variables])]
+            explained = explained + safe_ratio(balance**2, gaps[..., None])
         splines = np.array([layout.bases[j].kind in ("spline", "soft") for j in variables], bool)
         return xp.where(np.broadcast_to(splines[:, None], explained.shape), np.nan, explained)
 
@@ -148,13 +176,14 @@ class Described(Spectral):
     def cronbach_alpha(self) -> Array:
         """The reliability (ndim,) of each dimension as the sum of the sets' variates."""
         m = len(self._sets)
-        return safe_ratio(m * self.eigenvalues - 1, (m - 1) * self.eigenvalues)
+        return safe_ratio(m * self._explained() - 1, (m - 1) * self._explained())
 
     def describe(self, dim: int = 0) -> Any:
         """What makes a dimension, as a pandas DataFrame with a row for each category or number.
 
         The variables come strongest first, by `discrimination`, and their categories by the size of `v_test`. The
-        dimension was fitted to the active variables, so only the supplementary ones get a p-value.
+        dimension was fitted to the active variables, so only the supplementary ones get a p-value: a category
+        from its v-test, and a number from the t-test of its correlation.
 
         Args:
             dim: Counted from 0.
@@ -172,12 +201,17 @@ class Described(Spectral):
         strength = np.r_[self.discrimination, self.supplementary_discrimination][place, dim]
         v = self._v_test(xp.concatenate([self._category_loadings(), self._supplementary_loadings()]), variables)[:, dim]
         passive = place >= len(layout.active)
+        cases = 1 + self._v_test(np.ones((len(v), 1)), variables)[:, 0] ** 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = np.abs(v) * np.sqrt((cases - 2) / np.maximum(cases - 1 - v**2, 0))
+        numbers = layout.numbers[layout.shown(variables)]
+        p_values = 2 * np.where(numbers, stats.t.sf(t, cases - 2), stats.norm.sf(np.abs(v)))
         columns = {
             "discrimination": strength,
             "quantification": np.r_[self.quantifications, self.supplementary][:, dim],
             "contribution": np.r_[self.contributions[:, dim], np.full(passive.sum(), np.nan)],
             "v_test": v,
-            "p_value": np.where(passive, 2 * stats.norm.sf(np.abs(v)), np.nan),
+            "p_value": np.where(passive, p_values, np.nan),
         }
         index = category_labels(self._encoder, variables)
         table = as_frame(np.stack(list(columns.values()), axis=1), index, list(columns), ["variable", "category"])

@@ -8,6 +8,7 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.results.answers.held_out import HeldOut, Variates, minus_the_loss
 from jaxgifi.results.answers.values import NOT_NEGATIVE, Loadings, Range, Scree
+from jaxgifi.results.reporting.display import nominal_note
 from jaxgifi.results.scored import Fit, Spectral
 from jaxgifi.runtime.placement import pytree
 
@@ -28,6 +29,9 @@ class SetFit(Fit):
 
     _tables: ClassVar = {"weights": "categories", "loadings": "categories"}
     _axes: ClassVar = Fit._axes | {"correlations": ("dimensions", "sets", "sets")}
+
+    def _footnote(self) -> str:
+        return nominal_note(self._encoder)
 
     def _headline(self) -> tuple[str, ...]:
         return "eigenvalues", "loadings"

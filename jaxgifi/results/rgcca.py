@@ -1,20 +1,29 @@
 """The result of regularized generalized CCA."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
 from jaxgifi.crossproducts.scoring import scores
 from jaxgifi.encoding.new_rows import score
+from jaxgifi.encoding.variables import is_class_label
+from jaxgifi.inputs.frame import Frame
+from jaxgifi.inputs.kinds import has_named_columns
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.results.answers.alignment import Replicates, Turns
 from jaxgifi.results.answers.held_out import HeldOut, Variates
 from jaxgifi.results.answers.values import CORRELATION, NOT_NEGATIVE, SHARE, Loadings, Range, Scree, Strength
 from jaxgifi.results.base import Result, flipped_covariances
-from jaxgifi.results.reporting.display import as_frame, dimensions, like
-from jaxgifi.runtime.placement import pytree, static_field
+from jaxgifi.results.reporting.display import as_frame, dimensions, like, nominal_note
+from jaxgifi.runtime.placement import on_host, pytree, static_field
+
+
+def _is_empty(labels: Any) -> bool:
+    frame = Frame(labels if np.ndim(labels) == 2 else {"labels": labels})
+    gaps = frame[frame.names[0]].gaps
+    return gaps is not None and bool(gaps.all())
 
 
 @pytree
@@ -126,6 +135,9 @@ class RGCCA(Result):
             scores, self._encoder, self._encoder.layout.active, self._score_coefficients(), self._rows(data), "error"
         )
 
+    def _footnote(self) -> str:
+        return nominal_note(self._encoder)
+
     def _overview(self) -> dict[str, Array]:
         return {"criterion": self.criterion}
 
@@ -162,20 +174,47 @@ class RGCCA(Result):
             "correlations": self._pairs_frame,
         }
 
+    def _unknown_classes(self, data: Any) -> list[int]:
+        """Return the variables that are a set of class labels, of which `data` has none."""
+        layout = self._encoder.layout
+        unknown = []
+        for j, *others in self._sets:
+            variable = self._encoder.coding[j]
+            if others or not is_class_label(layout.bases[j], variable):
+                continue
+            if isinstance(data, Mapping):
+                labels = data.get(variable.name)
+            elif layout.matrices and isinstance(data, list | tuple) and len(data) == len(self._sets):
+                labels = data[j]
+            elif has_named_columns(data):
+                frame = Frame(data)
+                labels = frame.raw(variable.name) if variable.name in frame.position else None
+            else:
+                continue
+            if labels is None or (on_host(labels) and _is_empty(labels)):
+                unknown.append(j)
+        return unknown
+
     def variates(self, data: Any, *, unseen: str = "error", partial: Any = None) -> tuple[Any, ...]:
         """Each set's variates (n, ndim) for any rows. On the training rows, their covariances give the criterion.
 
         Args:
-            data: The sets, as in the fit. DataFrames give DataFrames.
+            data: The sets, as in the fit. DataFrames give DataFrames. A set of class labels may be left out, None or
+                empty, and its variates are then NaN.
             unseen: "missing" scores a category that the fit has not seen as a missing cell.
             partial: The rows' covariates, if the fit removed any that `data` does not have by name.
         """
         data = self._rows(data)
+        absent = self._unknown_classes(data)
+        given = [j for j in self._encoder.layout.active if j not in absent]
+        if absent and isinstance(data, list | tuple):
+            data = [data[j] for j in given]
         every = xp.concatenate(list(self._set_coefficients()), axis=1)
-        values = score(scores, self._encoder, self._encoder.layout.active, every, data, unseen, partial)
-        return tuple(
-            like(data, of_set, dimensions(self._ndim())) for of_set in xp.split(values, len(self._sets), axis=1)
-        )
+        values = score(scores, self._encoder, given, every, data, unseen, partial)
+        variates = []
+        for members, of_set in zip(self._sets, xp.split(values, len(self._sets), axis=1)):
+            variates.append(like(data, of_set * np.nan if members[0] in absent else of_set, dimensions(self._ndim())))
+        return tuple(variates)
 
     def transform(self, data: Any, *, unseen: str = "error", partial: Any = None) -> Any:
         """One score (n, ndim) for each row: the mean of the sets' standardized variates, scaled to variance 1.

@@ -9,6 +9,7 @@ import numpy as np
 from jaxgifi.crossproducts import splines
 from jaxgifi.crossproducts.scoring import transformed
 from jaxgifi.encoding.new_rows import score
+from jaxgifi.encoding.variables import shown_name
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import take
 from jaxgifi.results.answers.alignment import Replicates, turn_transformations
@@ -66,7 +67,7 @@ class Scaled(Described):
 
     def _loadings(self) -> Loadings:
         pairs = zip(self._encoder.coding, self._copies)
-        return Loadings(("loadings",), owners=[variable.name for variable, count in pairs for _ in range(count)])
+        return Loadings(("loadings",), owners=[shown_name(variable) for variable, count in pairs for _ in range(count)])
 
     def _inverse_deviations(self) -> Array:
         return xp.abs(self._transformations[:, 0])
@@ -78,10 +79,8 @@ class Scaled(Described):
     def _align_variables(self, replicates: Replicates) -> None:
         self._turn_transformations(replicates)
 
-    @property
-    def shares(self) -> Array:
-        """The share (ndim,) of the inertia that each dimension holds. A multiple nominal variable counts as k - 1."""
-        return safe_ratio(self.eigenvalues, (self.inertia + (0 if self._unused is None else self._unused))[..., None])
+    def _to_explain(self) -> Array:
+        return self.inertia if self._unused is None else self.inertia + self._unused
 
     @property
     def transformations(self) -> tuple[Array, ...]:
@@ -98,7 +97,7 @@ class Scaled(Described):
     def total_cronbach_alpha(self) -> Array:
         """`cronbach_alpha` of the sum of the eigenvalues, which CATPCA prints as its total."""
         m = len(self._sets)
-        total = self.eigenvalues.sum(-1)
+        total = self._explained().sum(-1)
         return safe_ratio(m * total - 1, (m - 1) * total)
 
     def _squared_distances(self, data: Any, unseen: str) -> Array:
@@ -131,8 +130,8 @@ class Scaled(Described):
         return columns
 
     def _copy_names(self) -> list[Hashable]:
-        pairs = zip(self._encoder.coding, self._copies)
-        return [v.name if count == 1 else f"{v.name}.{s + 1}" for v, count in pairs for s in range(count)]
+        pairs = zip(map(shown_name, self._encoder.coding), self._copies)
+        return [name if count == 1 else f"{name}.{s + 1}" for name, count in pairs for s in range(count)]
 
     def _index(self, rows: str) -> tuple[list[Any], list[str]]:
         return (self._copy_names(), ["variable"]) if rows == "copies" else super()._index(rows)

@@ -82,6 +82,7 @@ def ridge_path(moments: Moments, model: Model, ridges: Array) -> Array:
     """
     unit = moments.margins.inverse_deviation if model.standardize else xp.ones_like(moments.margins.inverse_deviation)
     sides = []
+    unit = unit * (model.repeats**-0.5).astype(unit.dtype)
     for block, ridge in zip(map(np.array, model.set_blocks), ridges.T[:, :, None]):
         variances, axes = eigh(moments.within[block][:, block] * xp.outer(unit[block], unit[block]), len(block))
         shrunken = (1 - ridge) * variances[None, :] + ridge

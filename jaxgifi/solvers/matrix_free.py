@@ -13,7 +13,13 @@ from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.solvers.mca import Solution, centroids
-from jaxgifi.solvers.mcca import as_correlations, standard_axes, without_constants
+from jaxgifi.solvers.mcca import (
+    as_correlations,
+    column_loadings,
+    reported_covariances,
+    standard_axes,
+    without_constants,
+)
 from jaxgifi.solvers.model import Model
 
 MAX_ITER = 2000
@@ -34,6 +40,9 @@ class Products(Protocol):
 
     def covariances(self, vectors: Array) -> Array:
         """C times `vectors` (K, p)."""
+
+    def plain_covariances(self, vectors: Array) -> Array:
+        """The covariance matrix in which a passive cell is 0, times `vectors` (K, p)."""
 
     def quantified(self, vectors: Array) -> Array:
         """The cross products (p, m, m) of the variables, as each of `vectors` (K, p) quantifies them."""
@@ -68,14 +77,15 @@ def mca(table: Products, model: Model) -> Solution:
     vectors = whitener[:, None] * ((leading + correction) @ rotation)
     axes = standard_axes(vectors, covariances(vectors), whitener).oriented(margins.inverse_deviation)
 
+    reported = reported_covariances(axes, model, table.plain_covariances)
     result = Solution(
         spectrum=values,
         inertia=(whitener**2 * table.diagonal).sum() / m,
         rank=(whitener > 0).sum(dtype=np.int32) - margins.constants,
         axes=axes,
         quantifications=centroids(axes, margins, model),
-        loadings=axes.covariances * margins.inverse_deviation[:, None],
-        discrimination=block_sums(axes.weights * axes.covariances, model.blocks),
+        loadings=column_loadings(axes, reported, margins, model),
+        discrimination=block_sums((whitener[:, None] * reported) ** 2 * margins.complete, model.blocks),
         correlations=as_correlations(table.quantified(without_constants(axes.weights, margins.mean, model))),
     )
     return only_if(converged, result)

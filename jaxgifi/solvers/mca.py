@@ -15,8 +15,10 @@ from jaxgifi.linalg.whitening import live, whiten
 from jaxgifi.solvers.mcca import (
     Axes,
     active_inverse_deviations,
+    column_loadings,
     eigenproblem,
     induced_correlations,
+    reported_covariances,
     times,
     without_constants,
 )
@@ -121,14 +123,18 @@ def mca(moments: Moments, model: Model, design: Array | None, spans: Blocks) -> 
             )
         quantifications = xp.where((model.indicator & model.active)[:, None], alone, quantifications)
     fitted = block_diagonal(_uncentred(moments), model.blocks) @ alone if len(spans) == 1 else axes.covariances
+    reported = reported_covariances(axes, model, lambda vectors: moments.covariance @ vectors)
+    explained = alone * fitted
+    if not model.trivial_constants:
+        explained = times(single, times(single.T, reported)) * reported * moments.margins.complete
     return Solution(
         spectrum=spectrum,
         inertia=spectrum.sum(),
         rank=rank,
         axes=axes,
         quantifications=quantifications,
-        loadings=axes.covariances * moments.margins.inverse_deviation[:, None],
-        discrimination=block_sums(alone * fitted, model.blocks)[model.variables],
+        loadings=column_loadings(axes, reported, moments.margins, model),
+        discrimination=block_sums(explained, model.blocks)[model.variables],
         correlations=induced_correlations(moments, axes.weights, model),
     )
 

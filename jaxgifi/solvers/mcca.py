@@ -83,6 +83,32 @@ def as_correlations(products: Array) -> Array:
     return products * unit[..., :, None] * unit[..., None, :]
 
 
+def reported_covariances(axes: Axes, model: Model, plain: Callable[[Array], Array]) -> Array:
+    """Return the covariances (K, p) with the dimensions, from which loadings and explained variance are made.
+
+    With passive cells a score is a mean over a row's answers, so it spreads more the fewer they are, and its
+    covariances are no measure of fit. The sums over the answers take its place, made orthonormal in their order.
+    `plain` multiplies by the covariance matrix in which a passive cell is 0.
+    """
+    if model.trivial_constants:
+        return axes.covariances
+    with_sums = plain(axes.coefficients)
+    noise = 64 * epsilon(with_sums) * (axes.coefficients * with_sums).sum(0)
+    covariances = with_sums[:, :0]
+    for s in range(with_sums.shape[1]):
+        coefficients = axes.coefficients[:, s]
+        rest = with_sums[:, s] - covariances @ (coefficients @ covariances)
+        standard = rest * inverse_sqrt(coefficients @ rest, noise[s])
+        covariances = xp.concatenate([covariances, standard[:, None]], axis=1)
+    return covariances
+
+
+def column_loadings(axes: Axes, reported: Array, margins: Margins, model: Model) -> Array:
+    """Return each column's correlations (K, p). A supplementary column has no part in the sums of answers."""
+    covariances = xp.where(model.active[:, None], reported * margins.complete, axes.covariances)
+    return covariances * margins.inverse_deviation[:, None]
+
+
 def induced_correlations(moments: Moments, weights: Array, model: Model) -> Array:
     """The correlations (p, m, m) between the sets' variates in each dimension."""
     member = owners(model.set_blocks, len(weights))[:, None] == np.arange(len(model.sets))[None, :]
@@ -115,7 +141,9 @@ def mcca(moments: Moments, model: Model, ridge: Array, space: RowSpace | None) -
     lifts = lifted_weights, lifted_covariances, lifted_weights
     axes = Axes(*(lift(space, model.blocks, array) for lift, array in zip(lifts, axes))).oriented(inverse_deviation)
     axes = axes.times(upward(axes.covariances * inverse_deviation[:, None], model.number if space is None else None))
-    return Solution(spectrum, rank, axes, axes.covariances * inverse_deviation[:, None], correlations)
+    reported = reported_covariances(axes, model, lambda vectors: moments.covariance @ vectors)
+    loadings = reported * moments.margins.complete * inverse_deviation[:, None]
+    return Solution(spectrum, rank, axes, loadings, correlations)
 
 
 @solver

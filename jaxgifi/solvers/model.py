@@ -32,6 +32,7 @@ class Model:
         copies: (m,), in optimal scaling, how many transformations each variable gets.
         monotone: (m,), and whether they may not decrease.
         excluded: The columns that keep their part in the margins, and get no weight.
+        dummies: The first of the two columns of each number that has two values, and was taken for categories.
         standardize: Whether a ridge measures each column in its standard deviations.
     """
 
@@ -47,6 +48,7 @@ class Model:
     monotone: tuple[bool, ...] = ()
     excluded: tuple[int, ...] = ()
     standardize: bool = False
+    dummies: tuple[int, ...] = ()
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -85,6 +87,14 @@ class Model:
     def number(self) -> np.ndarray:
         """Which columns (K,) hold numbers."""
         return ~self.indicator & ~self.free
+
+    @cached_property
+    def repeats(self) -> np.ndarray:
+        """How often (K,) each column stands in the table: twice for a dummy, whose two indicators say the same."""
+        repeats = np.ones(len(self.variable), np.int32)
+        for first in self.dummies:
+            repeats[first : first + 2] = 2
+        return repeats
 
     @cached_property
     def grouped(self) -> bool:

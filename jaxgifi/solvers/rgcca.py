@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.crossproducts.row_space import RowSpace
-from jaxgifi.linalg.arrays import Array, stop_gradient, xp
+from jaxgifi.linalg.arrays import Array, added, stop_gradient, xp
 from jaxgifi.linalg.blocks import block_diagonal, block_sums, consecutive, map_blocks, places, take
 from jaxgifi.linalg.descent import Limits, Run, descend
 from jaxgifi.linalg.implicit import root
@@ -162,12 +162,23 @@ class _Columns(NamedTuple):
     variances: list[Array]  # of each set's original columns
 
 
-def _columns(moments: Moments, model: Model, ridge: Array, space: RowSpace | None) -> _Columns:
+def _sparse_dummies(model: Model, settings: Settings) -> np.ndarray:
+    """Return the first columns of the dummies in the sets that have a bound."""
+    bounded = [c for block, bound in zip(model.set_blocks, settings.bounds) if bound is not None for c in block]
+    return np.intersect1d(model.dummies, bounded).astype(np.int32)
+
+
+def _columns(moments: Moments, model: Model, settings: Settings, space: RowSpace | None) -> _Columns:
     index = np.concatenate(model.set_blocks)
     widths = list(map(len, model.set_blocks))
     unit = moments.margins.inverse_deviation[index] if model.standardize else np.ones(len(index), moments.between.dtype)
+    # A dummy counts once: its two columns share its size or, under a bound on absolute weights, the second has it all.
+    sizes = model.repeats**-0.5
+    sizes[_sparse_dummies(model, settings)] = 0
+    sizes[_sparse_dummies(model, settings) + 1] = 1
+    unit = unit * sizes[index].astype(unit.dtype)
     covariance = moments.between[index][:, index] * xp.outer(unit, unit)
-    shrink = ridge[np.repeat(np.arange(len(widths)), widths)]
+    shrink = settings.ridge[np.repeat(np.arange(len(widths)), widths)]
     axes = [None if space is None else space.axes[members[0]] for members in model.sets]
     variances = xp.diag(covariance) if space is None else (space.deviation * space.unit) ** 2
     ends = np.cumsum([width if turn is None else turn.shape[0] for width, turn in zip(widths, axes)]).tolist()
@@ -222,7 +233,7 @@ def _on_columns(array: Array, axes: Array | None) -> Array:
 @solver
 def rgcca(moments: Moments, model: Model, settings: Settings, space: RowSpace | None, limits: Limits) -> Solution:
     widths = tuple(map(len, model.set_blocks))
-    columns = _columns(moments, model, settings.ridge, space)
+    columns = _columns(moments, model, settings, space)
     ascent = _Ascent(widths, settings.scheme)
     blocks = consecutive(widths)
     owner = np.repeat(np.arange(len(widths)), widths)
@@ -261,5 +272,7 @@ def rgcca(moments: Moments, model: Model, settings: Settings, space: RowSpace | 
     )
     spread, coefficients, correlations = (take(array, place) for array in arrays)
     coefficients = coefficients * (take(columns.unit, place) if space is None else space.unit)[:, None]
+    if len(first := _sparse_dummies(model, settings)):
+        correlations = added(correlations, first, -correlations[first + 1])
     run = Run(-runs.history.sum(-1), runs.iterations.max(), runs.converged.all())
     return Solution(criterion, spread, coefficients, correlations, explained, covariances.transpose(2, 0, 1), run)

@@ -10,6 +10,7 @@ from jaxgifi.linalg.blocks import block_sums, consecutive, directions, owners, p
 from jaxgifi.linalg.precision import inverse
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import live, whiten
+from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged
 from jaxgifi.solvers.model import Model
 
@@ -17,14 +18,16 @@ from jaxgifi.solvers.model import Model
 def shrunk(moments: Moments, model: Model, ridge: Array | None) -> tuple[Array, Array]:
     """A matrix whose blocks are those of D, each moved by its `ridge` (sets,) toward a diagonal; and its scale (K,).
 
-    That diagonal is the identity, or the variances if the model standardizes.
+    That diagonal is the identity, or the variances if the model standardizes. A dummy's two columns get twice as much,
+    so that together they are shrunk as the one number would be.
     """
     within = moments.within
     scale = moments.margins.scale
     if ridge is None:
         return within, scale
-    shrink = take(xp.where((ridge >= 0) & (ridge <= 1), ridge, np.nan), owners(model.set_blocks, len(scale)))
+    shrink = take(only_if(((ridge >= 0) & (ridge <= 1)).all(), ridge), owners(model.set_blocks, len(scale)))
     target = shrink * inverse(moments.margins.inverse_deviation) ** 2 if model.standardize else shrink
+    target = target * model.repeats.astype(target.dtype)
     return (1 - shrink)[:, None] * within + xp.diag(target), (1 - shrink) * scale + target
 
 

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from jaxgifi.checks import missing_codes
+from jaxgifi.checks.declarations import check_missing, check_unordered
 from jaxgifi.checks.findings import Findings
 from jaxgifi.checks.suspects import MOST_NOMINAL, check_columns, check_order
 from jaxgifi.encoding.learning import MOST_ORDINAL, Default
@@ -18,7 +19,7 @@ from jaxgifi.runtime.failure import advisory
 from jaxgifi.table.table import Table
 
 
-def check_stream(table: Table, options: Options, length: int) -> None:
+def check_stream(table: Table, options: Options, length: int, findings: Findings) -> None:
     """Check the columns, as no single batch could."""
     suspects = {}
     for basis, variable in zip(table.layout.bases, table.coding):
@@ -31,6 +32,7 @@ def check_stream(table: Table, options: Options, length: int) -> None:
             if too_many or looks_measured(variable.labels, length, numbers):
                 suspects[variable.name] = variable.labels
     refuse_measurements(suspects)
+    check_missing(table.coding, {v.name for v in table.coding if v.gaps != 0}, findings)
 
 
 def _counts(table: Table) -> list[np.ndarray]:
@@ -81,6 +83,7 @@ def check_model(table: Table, sets: Blocks, default: Default, findings: Findings
     """Note the variables that a method would take for what they are not."""
     if table.layout.matrices:
         return
+    check_unordered(table.coding, findings)
     for basis, variable, counts in zip(table.layout.bases, table.coding, _counts(table)):
         if basis.active and (default == "scaling" or basis.kind != "crisp" or basis.degree is not None):
             check_order(variable, findings)

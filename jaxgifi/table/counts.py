@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any, cast
@@ -17,11 +18,14 @@ from jaxgifi.inputs.labels import as_names, missing_label
 from jaxgifi.inputs.misreading import check_file, is_unnamed, refuse_misread
 from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.linalg.arrays import Array, as_dense, is_sparse, xp
-from jaxgifi.runtime.failure import advisory, check, listed, warn
+from jaxgifi.runtime.failure import advisory, check, known, listed, only_if, warn
 from jaxgifi.runtime.placement import float_type, on_host, pytree, static_field, traced
 from jaxgifi.table.table import Table
 
 Labels = tuple[Hashable, ...]
+
+_TOTAL = re.compile(r"\W*((grand|row|column) )?(totals?|sum|all|overall)\b.{0,6}", re.IGNORECASE)
+_ROW_NAMES = re.compile(r"years?|yr|wave|id|code|index|month|week|age|decade|cohort", re.IGNORECASE)
 
 
 @pytree
@@ -58,7 +62,12 @@ def _of_table(table: Table) -> tuple[Array, list[Labels], Sequence[Hashable]]:
     if len(layout.bases) != 2 or layout.dense or layout.passive or table.moments.ndim != 2:
         raise ValueError(f"ca takes one Table of two categorical variables with no passive cells, not {table!r}.")
     labels = [(*v.labels, missing_label(v.labels))[: basis.shown] for v, basis in zip(table.coding, layout.bases)]
-    return table.moments[layout.shown([0])[:, None], layout.shown([1])[None, :]], labels, table.names
+    counts = table.moments[layout.shown([0])[:, None], layout.shown([1])[None, :]]
+    hidden = [block[-1] for block, basis in zip(layout.blocks, layout.bases) if basis.extra == "hidden"]
+    gaps = (table.moments[np.array(hidden, int), -1] > 0).any()
+    if known(gaps):
+        raise ValueError("This Table's missing cells have no row of their own. Give them a code, or missing='drop'.")
+    return only_if(~gaps, counts), labels, table.names
 
 
 def _of_frame(frame: Frame) -> tuple[Array, list[Labels], Sequence[Hashable]]:
@@ -83,7 +92,8 @@ def _of_frame(frame: Frame) -> tuple[Array, list[Labels], Sequence[Hashable]]:
         refuse_misread({name: frame[name].seen(None) for name in words})
         raise ValueError(
             f"ca takes a table of counts, but column {listed(words)} holds categories. For rows of cases, pass "
-            "burt(data[[a, b]]) or pandas.crosstab(data[a], data[b])."
+            "burt(data[[a, b]]) or pandas.crosstab(data[a], data[b]). For a long table, with a row for each cell and "
+            "its count in column n, pass burt(data[[a, b, n]], sample_weight=n)."
         )
     elif not names:
         raise ValueError("The table has names for its rows, and no column of counts.")
@@ -121,14 +131,36 @@ def _check_cells(values: Array, labels: list[Labels]) -> None:
 
 
 @advisory
+def _check_first_column(values: Array, name: str) -> None:
+    """In a table whose rows have no names, warn of a first column that holds them."""
+    x = np.asarray(values)
+    steps = np.diff(x)
+    if len(x) < 3 or (x % 1).any() or len(set(x.tolist())) < len(x):
+        return
+    years = x.min() >= 1800 and x.max() <= 2100 and ((steps > 0).all() or (steps < 0).all())
+    if years or (len(x) > 3 and (steps == 1).all()) or is_unnamed(name) or _ROW_NAMES.fullmatch(name):
+        warn(
+            f"The first column, {name!r}, looks like the names of the rows, and is taken for counts. Pass "
+            f"data.set_index({name!r}), or make that column text."
+        )
+
+
+def _holds_totals(counts: np.ndarray, row: int, label: Hashable) -> bool:
+    """Whether a row is the sum of the others: exactly or, if it is named so, up to the rounding of a printed table."""
+    if len(counts) <= 2 or counts.shape[1] <= 2 - isinstance(label, str):
+        return False
+    others = counts.sum(0) - counts[row]
+    if not _TOTAL.fullmatch(str(label)):
+        return np.allclose(counts[row], others, 1e-9, 0)
+    rounding = 0 if (counts % 1).any() else len(counts) / 2
+    return np.allclose(counts[row], others, 0.03, rounding)
+
+
+@advisory
 def _check_totals(values: Array, labels: list[Labels]) -> None:
-    totals = [
-        f"{what} {names[i]!r}"
-        for what, x, names in zip(("row", "column"), (np.asarray(values), np.asarray(values).T), labels)
-        for sums in [x.sum(0)]
-        for i in (0, -1)
-        if len(x) > 2 and x.shape[1] > 2 - isinstance(names[i], str) and np.allclose(2 * x[i], sums, 1e-9, 0)
-    ]
+    totals = []
+    for what, counts, names in zip(("row", "column"), (np.asarray(values), np.asarray(values).T), labels):
+        totals += [f"{what} {names[i]!r}" for i in (0, -1) if _holds_totals(counts, i, names[i])]
     if totals:
         warn(
             f"The table holds its own totals, in {' and '.join(totals)}, which lowers every eigenvalue. Leave them out."
@@ -151,8 +183,12 @@ def _chosen(asked: Any, labels: Labels, what: str) -> np.ndarray:
 def read_counts(data: Any, supplementary_rows: Any, supplementary_columns: Any) -> Counts:
     """Empty rows and columns are left out on the host. In JAX arrays they stay, since shapes cannot follow values."""
     values, labels, names = _read(data)
-    _check_cells(values, labels)
     extra = _chosen(supplementary_rows, labels[0], "row"), _chosen(supplementary_columns, labels[1], "column")
+    if extra[0].any() and extra[1].any():  # nothing uses their corner, so it may be empty
+        values = xp.where(np.outer(*extra), 0, values)
+    _check_cells(values, labels)
+    if labels[0] == tuple(range(len(values))) and isinstance(labels[1][0], str) and not extra[1][0]:
+        _check_first_column(values[:, 0], labels[1][0])
     kept = [np.ones(len(side_labels), bool) for side_labels in labels]
     if not traced(values):
         filled = [np.asarray(values) @ ~extra[1] > 0, ~extra[0] @ np.asarray(values) > 0]

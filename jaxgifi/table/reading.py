@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxgifi.checks.audit import check_frame, check_matrices
+from jaxgifi.checks.declarations import check_missing
 from jaxgifi.checks.findings import Findings
 from jaxgifi.checks.not_rows import check_rows
 from jaxgifi.crossproducts.layout import MAX_CATEGORIES, Basis, Layout, check_width
@@ -231,6 +232,15 @@ def _rows_with_weight(keep: Array | None, weights: Array | None) -> Array | None
     return weights > 0 if keep is None else keep & (weights > 0)
 
 
+def _blank(frame: Frame, name: Hashable, values: Sequence[Hashable] | None) -> bool:
+    """Make `values` missing cells in a column, and return whether it may have held any."""
+    if not values:
+        return False
+    before = frame[name]
+    frame.blank(name, values)
+    return frame[name] is not before and (before.labels is None or frame[name].labels != before.labels)
+
+
 def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bool, findings: Findings) -> Coded:
     weights = read_weights(options.sample_weight, frame.length, frame)
     if whole and weights.values is not None:
@@ -241,8 +251,7 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
     levels = levels_by_name(options.levels, names, among)
     if frame.array is None:
         frame.read_ahead(names)
-    for name, level in levels.items():
-        frame.blank(name, missing_of(level))
+    matched = {name for name, level in levels.items() if _blank(frame, name, missing_of(level))}
 
     cells = _missing_cells(frame, names, sizes)
     keep = None if cells is None else _rows_to_keep(cells, names, options, whole, findings)
@@ -270,6 +279,8 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
     bases, coding, all_knots = zip(*learned)
     layout = Layout(bases, options.missing)
     check_frame(frame, layout, coding, [name for name in names if levels[name] is None and whole], findings)
+    if whole:
+        check_missing(coding, matched, findings)
     rows = encode(frame, layout, coding, all_knots)
     return Coded(_training_rows(frame, rows, layout, coding, weights, keep, batch.counted), all_knots, layout, coding)
 

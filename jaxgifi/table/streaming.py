@@ -141,7 +141,7 @@ def _streamed(data: Any, options: Options, findings: Findings, mesh: Any) -> Tab
         raise ValueError(
             "The data has no rows." if is_lazy(data) else "The iterator gave no rows. Has it been used up already?"
         )
-    check_stream(total.table, options, total.length)
+    check_stream(total.table, options, total.length, findings)
     return together(total.table, total.dtype)
 
 

@@ -12,7 +12,7 @@ from jaxgifi.crossproducts.table import CrossProducts
 from jaxgifi.encoding.variables import Coding, Variable
 from jaxgifi.inputs.labels import as_number, in_order
 from jaxgifi.linalg.arrays import xp
-from jaxgifi.runtime.failure import known, listed
+from jaxgifi.runtime.failure import known, listed, only_if
 from jaxgifi.runtime.placement import together
 
 
@@ -138,5 +138,5 @@ def add(a: CrossProducts, ours: Coding, b: CrossProducts, others: Coding) -> tup
                     f"Column {name!r} has the knots {knots} in one table and {b.knots[j]} in the other. "
                     "Fix them with Spline(knots=[...], bounds=(low, high))."
                 )
-            total = dataclasses.replace(total, moments=xp.where(differ, np.nan, total.moments))
+            total = dataclasses.replace(total, moments=only_if(~differ, total.moments))
     return total, coding

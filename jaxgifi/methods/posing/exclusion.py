@@ -8,7 +8,7 @@ from typing import Any
 from jaxgifi.crossproducts.layout import Basis, Layout
 from jaxgifi.encoding.variables import Coding, Variable
 from jaxgifi.inputs.columns import plain
-from jaxgifi.inputs.labels import as_names
+from jaxgifi.inputs.labels import as_names, near_misses
 from jaxgifi.runtime.failure import listed
 
 
@@ -45,6 +45,7 @@ def excluding(layout: Layout, coding: Coding, exclude: Any) -> Layout:
             if unknown := [label for label in named if label not in known_labels[name]]:
                 raise ValueError(
                     f"exclude names {listed(unknown)}, but column {name!r} has {listed(known_labels[name], 12)}."
+                    + near_misses(unknown, known_labels[name])
                 )
     else:
         asked = dict.fromkeys(known_labels, labels(exclude))
@@ -52,6 +53,7 @@ def excluding(layout: Layout, coding: Coding, exclude: Any) -> Layout:
         if unknown := [label for label in labels(exclude) if label not in every]:
             raise ValueError(
                 f"exclude names {listed(unknown)}, which no column has. The labels are {listed(every, 12)}."
+                + near_misses(unknown, every)
             )
     bases = []
     for basis, variable in zip(layout.bases, coding):

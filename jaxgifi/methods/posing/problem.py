@@ -12,7 +12,7 @@ from jaxgifi.crossproducts.moments import Moments, moments, observed_correlation
 from jaxgifi.crossproducts.rows import Rows
 from jaxgifi.crossproducts.table import CrossProducts
 from jaxgifi.encoding.new_rows import Encoder
-from jaxgifi.encoding.variables import Coding
+from jaxgifi.encoding.variables import Coding, is_nominal_by_default
 from jaxgifi.encoding.weights import check_total
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, places, take
@@ -66,7 +66,13 @@ class Problem(NamedTuple):
             if label in variable.unordered
         )
         standardize = self.standardize and not self.table.layout.rotated
-        return model_of(self.table.layout, self.sets, ndim, excluded, unordered, standardize)
+        layout = self.table.layout
+        dummies = tuple(
+            block[0]
+            for block, basis, variable in zip(layout.blocks, layout.bases, self.coding)
+            if is_nominal_by_default(basis, variable) and basis.width == basis.shown == 2
+        )
+        return model_of(layout, self.sets, ndim, excluded, unordered, standardize, dummies)
 
     def with_observed_correlations(self, array: Array, coefficients: Array) -> Array:
         """`array` (K, p), with the correlations of supplementary numbers taken over the rows that have them."""
@@ -126,6 +132,7 @@ def model_of(
     excluded: tuple[int, ...] = (),
     unordered: tuple[int, ...] = (),
     standardize: bool = False,
+    dummies: tuple[int, ...] = (),
 ) -> Model:
     free = layout.extras.copy()
     free[list(unordered)] = True
@@ -140,6 +147,7 @@ def model_of(
         ndim=ndim,
         excluded=excluded,
         standardize=standardize,
+        dummies=dummies,
     )
 
 

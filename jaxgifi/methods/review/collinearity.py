@@ -1,5 +1,6 @@
 """Warnings about columns of numbers that repeat each other."""
 
+import itertools
 from collections.abc import Hashable
 
 import numpy as np
@@ -62,10 +63,13 @@ def _if_nearly_collinear(problem: Problem, columns: np.ndarray, correlations: np
     return bool(real.any())
 
 
-def _repeated_in_rows(problem: Problem) -> list[tuple[Hashable, Hashable]]:
-    """The columns of wide sets that have one name and the same values."""
+def _repeated_in_rows(problem: Problem, shrunk: bool) -> list[tuple[Hashable, Hashable]]:
+    """The columns of wide sets that have one name and the same values, unless one is a superblock under a ridge."""
     seen: dict[Hashable, tuple[Array, int]] = {}
     repeats = []
+    names = [set(variable.labels) for variable in problem.coding]
+    if shrunk and any(a < b for a, b in itertools.permutations(names, 2)):
+        return []
     for variable, x in zip(problem.coding, problem.rows.numbers if problem.rows else ()):
         for c, name in enumerate(variable.labels if variable.source == "frame" else ()):
             if name in seen and np.ptp(x[:, c]) > 0 and np.array_equal(seen[name][0][:, seen[name][1]], x[:, c]):
@@ -91,8 +95,13 @@ def check_collinearity(problem: Problem, ridge: Array | None = None) -> None:
         & (owner[:, None] < owner[None, :])
         & (owner < len(blocks))
     )
+    shrunk = np.zeros(len(blocks), bool) if ridge is None else np.asarray(ridge) > 0
+    for a, b in itertools.combinations(range(len(blocks)), 2):
+        shared = twins[np.ix_(blocks[a], blocks[b])]
+        if (shrunk[a] or shrunk[b]) and (shared.any(0).all() or shared.any(1).all()):  # a superblock, which is meant
+            twins[np.ix_(blocks[a], blocks[b])] = False
     pairs = (
-        _repeated_in_rows(problem)
+        _repeated_in_rows(problem, bool(shrunk.any()))
         if problem.space
         else [(column_names(problem)[a], column_names(problem)[b]) for a, b in np.argwhere(twins)[:8]]
     )

@@ -1,5 +1,6 @@
 """Warnings about solutions that are right, and yet not what the user was after."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from jaxgifi.linalg.whitening import live, whiten
 from jaxgifi.methods.posing.method import Method
 from jaxgifi.methods.posing.problem import Problem
 from jaxgifi.methods.review.collinearity import check_collinearity
+from jaxgifi.results.ca import CA
 from jaxgifi.results.reporting.display import category_labels
 from jaxgifi.runtime.failure import advisory, known, listed, warn
 from jaxgifi.runtime.placement import on_host, traced
@@ -116,9 +118,10 @@ def if_collapsed(encoder: Encoder, eigenvalues: Array, centroids: Array, share: 
     layout = encoder.layout
     shown = encoder.layout.shown()
     mass = np.where(layout.indicators[shown], np.asarray(encoder.mean)[shown], 0)
+    crisp = np.array([layout.bases[j].kind != "spline" for j in layout.owner[shown]], bool)
     for s, (value, y) in enumerate(zip(np.asarray(eigenvalues), np.asarray(centroids).T)):
         perfect = value > 1 - _slack(eigenvalues)
-        outlying = (mass > 0) & (np.abs(y) > (1.5 if perfect else 4))
+        outlying = crisp & (mass > 0) & (np.abs(y) > (1.5 if perfect else 4))
         held = np.bincount(layout.owner[shown], mass * y**2 * outlying)
         if outlying.any() and (perfect or held.max() > share):
             labels = category_labels(encoder, layout.active)
@@ -126,6 +129,46 @@ def if_collapsed(encoder: Encoder, eigenvalues: Array, centroids: Array, share: 
             warn(
                 f"Dimension {s + 1} (eigenvalue {value:.4g}) has collapsed onto the few rows in the rare categories "
                 f"{listed(names)}. Merge those categories with others, or leave out their rows."
+            )
+            return
+        if (held := np.bincount(layout.owner[shown], mass * y**2 * (~crisp & (np.abs(y) > 4)))).max() > share:
+            warn(
+                f"Dimension {s + 1} (eigenvalue {value:.4g}) has collapsed onto the few rows with extreme values of "
+                f"{encoder.coding[held.argmax()].name!r}. Give its spline fewer knots, or make it numeric."
+            )
+            return
+
+
+def if_saturated(problem: Problem, r2: Array) -> bool:
+    """Warn if transformations have so many free values that a perfect fit says nothing. Return whether so."""
+    if traced(r2):
+        return False
+    free = problem.layout.freedom(problem.layout.active)
+    if saturated := bool(problem.layout.counted and r2 > 0.999 and free >= problem.cases - 1):
+        warn(
+            f"R2 is {r2:.4f}, but the transformations have {free} free values for {float(problem.cases):g} rows, and "
+            "can fit almost anything. Pass levels='numeric', or fewer knots, categories or predictors."
+        )
+    return saturated
+
+
+@advisory
+def if_isolated(fit: CA) -> None:
+    """Warn if a dimension only sets apart a few counts that share no row or column, or hardly any, with the rest."""
+    rows, columns = fit._encoder.coding[:2]
+    sides = [
+        (rows, np.asarray(fit.row_coordinates), np.asarray(fit.row_contributions)),
+        (columns, np.asarray(fit.column_coordinates), np.asarray(fit.column_contributions)),
+    ]
+    for s, value in enumerate(np.asarray(fit.eigenvalues)):
+        perfect = value > 1 - _slack(fit.eigenvalues)
+        far = [np.abs(points[:, s]) > (1.5 if perfect else 8) * value**0.5 for _, points, _ in sides]
+        held = min(shares[outlying, s].sum() for outlying, (_, _, shares) in zip(far, sides))
+        if value > 0.2 and held > (0 if perfect else 0.9):
+            names = [listed(itertools.compress(side[0].labels, outlying)) for outlying, side in zip(far, sides)]
+            warn(
+                f"Dimension {s + 1} (eigenvalue {value:.4g}) only sets apart the few counts in row {names[0]} and "
+                f"column {names[1]}. Merge those with others, or make them supplementary."
             )
             return
 

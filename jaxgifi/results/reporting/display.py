@@ -10,10 +10,12 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.encoding.new_rows import Encoder
+from jaxgifi.encoding.variables import is_nominal_by_default
 from jaxgifi.inputs.frame import first_set
 from jaxgifi.inputs.kinds import has_named_columns, is_pandas
 from jaxgifi.inputs.labels import missing_label
 from jaxgifi.linalg.arrays import Array, xp
+from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import on_host, traced
 from jaxgifi.runtime.stored import Stored
 
@@ -47,6 +49,13 @@ def category_labels(encoder: Encoder, variables: Iterable[int]) -> list[tuple[Ha
         for i, label in enumerate((*variable.labels, missing_label(variable.labels))[: basis.shown])
         if i not in basis.excluded
     ]
+
+
+def nominal_note(encoder: Encoder) -> str:
+    """Say which numbers were taken for categories. With two values it makes no difference."""
+    pairs = zip(encoder.layout.bases, encoder.coding)
+    names = [variable.name for basis, variable in pairs if is_nominal_by_default(basis, variable) and basis.width > 2]
+    return f"Taken as nominal: {listed(names, 12)}. For a linear analysis, pass levels='numeric'." if names else ""
 
 
 def as_frame(values: Array, index: Sequence[Any], columns: Sequence[Any], levels: Sequence[str]) -> Any:

@@ -58,7 +58,8 @@ class Bootstrap(Printed):
                 f"{method!r}."
             )
         estimate = np.asarray(self.fit._statistics()[name])
-        low, high = intervals.limits(self.replicates[name], estimate, level, method)
+        limits = intervals.limits_of_r2 if name == "r2" else intervals.limits
+        low, high = limits(self.replicates[name], estimate, level, method)
         least, most = self.fit._ranges().get(name, (-np.inf, np.inf))
         return np.clip(low, least, most), np.clip(high, least, most)
 
@@ -87,6 +88,12 @@ class Bootstrap(Printed):
         limits = self._limits(name, level, method)
         if doubt := self._doubt():
             warn(doubt)
+        encoder = self.fit._encoder
+        if name == "r2" and encoder.cases < 10 * (free := encoder.layout.freedom(encoder.layout.active)):
+            warn(
+                f"With {free} free values for {float(encoder.cases):g} rows, R2 is far too high, and its interval can "
+                "miss its level or be needlessly wide. Report the held-out R2 of cross_validate beside it."
+            )
         return limits
 
     def to_frame(self, name: str = "eigenvalues", level: float = 0.95) -> Any:

@@ -16,6 +16,16 @@ def limits(values: np.ndarray, estimate: np.ndarray, level: float, method: str) 
     return (low - 2 * bias, high - 2 * bias) if method == "corrected" else (low, high)
 
 
+def limits_of_r2(values: np.ndarray, estimate: np.ndarray, level: float, method: str) -> tuple[np.ndarray, np.ndarray]:
+    """Work on Fisher's z of the multiple correlation, where the bias does not shrink as the estimate nears 1."""
+
+    def fisher(r2: np.ndarray) -> np.ndarray:
+        return np.arctanh(np.sqrt(np.clip(np.asarray(r2, float), 0, 1 - 1e-12)))
+
+    low, high = limits(fisher(values), fisher(estimate), level, method)
+    return np.tanh(np.maximum(low, 0)) ** 2, np.tanh(np.maximum(high, 0)) ** 2
+
+
 def unclear(spectrum: np.ndarray, replicates: np.ndarray) -> np.ndarray:
     """Which dimensions (ndim,) cannot be told from a neighbour, given the first ndim + 1 eigenvalues.
 

@@ -12,7 +12,7 @@ from jaxgifi.linalg.whitening import whiten_whole
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged
 from jaxgifi.solvers.mca import centroids, whitener_for
-from jaxgifi.solvers.mcca import Axes, active_inverse_deviations, eigenproblem, upward
+from jaxgifi.solvers.mcca import Axes, active_inverse_deviations, eigenproblem, reported_covariances, upward
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.optimal.cones import Cones, copy_numbers, copy_variables, scaled_columns
 
@@ -87,16 +87,17 @@ def describe(moments: Moments, model: Model, cones: Cones, q: Array, canonical: 
     z = cones.spread(q)
     transformations = cones.standardized(q)
     standard = cones.spread(transformations)
+    loadings = standard.T @ reported_covariances(axes, model, lambda vectors: moments.covariance @ vectors)[columns]
     result = Transformed(
         spectrum=spectrum,
         axes=axes,
         transformations=take(transformations, place),
         quantifications=centroids(axes, moments.margins, model),
         correlations=standard.T @ cones.covariance @ standard,
-        loadings=standard.T @ covariances / moments.margins.complete,
+        loadings=loadings,
         weights=z.T @ (cones.within @ axes.weights[columns]),
         unused=_unused(moments, model, cones, z),
-        discrimination=(_by_variable(model, z.T @ covariances) ** 2).sum(1),
+        discrimination=(_by_variable(model, loadings) ** 2).sum(1),
     )
     return only_if((z != 0).any(0)[copy_numbers(model) == 0].all(), result)
 
