@@ -5,14 +5,17 @@ from collections.abc import Hashable, Sequence, Sized
 from typing import Any, cast
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxgifi.checks.suspects import check_columns
 from jaxgifi.crossproducts.layout import MAX_CATEGORIES, check_width
 from jaxgifi.crossproducts.merging import shifted
 from jaxgifi.crossproducts.moments import moments
+from jaxgifi.crossproducts.table import CrossProducts
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.arrays import xp
+from jaxgifi.linalg.precision import precise
 from jaxgifi.methods.correspondence import MatrixFree, Mixed, Multiple
 from jaxgifi.methods.posing.arguments import Sets, check_ndim
 from jaxgifi.methods.posing.exclusion import excluding
@@ -28,22 +31,37 @@ MATRIX_FREE_FROM = 4096
 """With more categories than this, plain MCA of rows finds only the dimensions asked for, with no table."""
 
 
+@precise
+def _adding_up(table: CrossProducts) -> CrossProducts:
+    """Share out what each row lacks of 1. In 16 bits that rounding error would pass for a dimension of its set."""
+    layout = table.layout
+    size = layout.size
+    mean = table.moments[:-1, -1] / table.moments[-1, -1]
+    active = np.isin(layout.owner, layout.active)
+    same_set = (layout.owner[:, None] == layout.owner[None, :]) & active[None, :]
+    lack = np.vstack([-1 * same_set, active]).astype(mean.dtype)  # (size + 1, size), of each column's set
+    mending = np.eye(size + 1, dtype=mean.dtype) + xp.pad(lack * mean[None, :], ((0, 0), (0, 1)))
+    return dataclasses.replace(table, moments=mending.T @ table.moments @ mending)
+
+
 def _as_indicators(problem: Problem) -> Problem:
     """Matrices as soft indicators, which are measured from 0."""
     table = shifted(problem.table, xp.zeros_like(problem.table.origin))
     units = [float(jnp.finfo(x.dtype).eps) for x in (problem.rows.numbers if problem.rows else ())]
-    slack = 1e-3 + 6 * float(max([*units, *table.layout.rounding]))  # a softmax in 16 bits adds up to 1 only roughly
+    rounding = float(max([*units, *table.layout.rounding]))
     faults = []
     for j in table.layout.active:  # rows add up to 1 just if their sums have mean 1 and mean square 1
         block = table.layout.columns([j])
         products = table.moments[block] / table.moments[-1, -1]
         mean = products[:, -1].sum()
         square = products[:, block].sum()
-        faults.append((xp.abs(mean - 1) + xp.abs(square - 1) > slack) | (products[:, -1] < 0).any())
+        faults.append((xp.abs(mean - 1) + xp.abs(square - 1) > 1e-3 + 6 * rounding) | (products[:, -1] < 0).any())
         if known(faults[-1]):
             raise ValueError(
                 f"Set {j} is no indicator matrix: its rows must be non-negative and add up to 1. Use mcca for numbers."
             )
+    if rounding > 1e-4:
+        table = _adding_up(table)
     bases = (dataclasses.replace(b, kind="soft") if b.active else b for b in table.layout.bases)
     layout = dataclasses.replace(table.layout.with_bases(bases), centered=True)
     table = dataclasses.replace(table, layout=layout, moments=only_if(~xp.stack(faults).any(), table.moments))

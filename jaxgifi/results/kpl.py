@@ -12,7 +12,7 @@ from jaxgifi.results.answers.held_out import HeldOut, Variates, minus_the_loss
 from jaxgifi.results.answers.values import NOT_NEGATIVE, SHARE, Points, Range, Scree, Strength
 from jaxgifi.results.base import Result
 from jaxgifi.results.reporting.arrays import labelled_parts, numbered
-from jaxgifi.results.reporting.display import as_frame, by_dimension, category_labels
+from jaxgifi.results.reporting.display import as_frame, by_dimension, category_labels, nominal_note
 from jaxgifi.results.scored import Fit
 from jaxgifi.runtime.placement import pytree, static_field, traced
 
@@ -96,6 +96,9 @@ class Pairwise(Blocked):
 
     def _held_out(self) -> HeldOut:
         raise TypeError("pairwise has no weights to apply to held-out rows. Cross-validate cca of the two sets.")
+
+    def _footnote(self) -> str:
+        return nominal_note(self._encoder)
 
 
 @pytree

@@ -77,7 +77,7 @@ def mca(table: Products, model: Model) -> Solution:
     vectors = whitener[:, None] * ((leading + correction) @ rotation)
     axes = standard_axes(vectors, covariances(vectors), whitener).oriented(margins.inverse_deviation)
 
-    reported = reported_covariances(axes, model, table.plain_covariances)
+    reported = reported_covariances(axes, margins, model, table.plain_covariances)
     result = Solution(
         spectrum=values,
         inertia=(whitener**2 * table.diagonal).sum() / m,

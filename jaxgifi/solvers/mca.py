@@ -123,7 +123,7 @@ def mca(moments: Moments, model: Model, design: Array | None, spans: Blocks) -> 
             )
         quantifications = xp.where((model.indicator & model.active)[:, None], alone, quantifications)
     fitted = block_diagonal(_uncentred(moments), model.blocks) @ alone if len(spans) == 1 else axes.covariances
-    reported = reported_covariances(axes, model, lambda vectors: moments.covariance @ vectors)
+    reported = reported_covariances(axes, moments.margins, model, lambda vectors: moments.covariance @ vectors)
     explained = alone * fitted
     if not model.trivial_constants:
         explained = times(single, times(single.T, reported)) * reported * moments.margins.complete

@@ -83,7 +83,7 @@ def as_correlations(products: Array) -> Array:
     return products * unit[..., :, None] * unit[..., None, :]
 
 
-def reported_covariances(axes: Axes, model: Model, plain: Callable[[Array], Array]) -> Array:
+def reported_covariances(axes: Axes, margins: Margins, model: Model, plain: Callable[[Array], Array]) -> Array:
     """Return the covariances (K, p) with the dimensions, from which loadings and explained variance are made.
 
     With passive cells a score is a mean over a row's answers, so it spreads more the fewer they are, and its
@@ -92,11 +92,13 @@ def reported_covariances(axes: Axes, model: Model, plain: Callable[[Array], Arra
     """
     if model.trivial_constants:
         return axes.covariances
-    with_sums = plain(axes.coefficients)
-    noise = 64 * epsilon(with_sums) * (axes.coefficients * with_sums).sum(0)
+    answered = (model.unit & model.active).astype(margins.mean.dtype)[:, None]
+    sums = axes.coefficients - answered * (margins.mean @ axes.coefficients)[None, :] / len(model.sets)
+    with_sums = plain(sums)
+    noise = 64 * epsilon(with_sums) * (sums * with_sums).sum(0)
     covariances = with_sums[:, :0]
     for s in range(with_sums.shape[1]):
-        coefficients = axes.coefficients[:, s]
+        coefficients = sums[:, s]
         rest = with_sums[:, s] - covariances @ (coefficients @ covariances)
         standard = rest * inverse_sqrt(coefficients @ rest, noise[s])
         covariances = xp.concatenate([covariances, standard[:, None]], axis=1)
@@ -141,7 +143,7 @@ def mcca(moments: Moments, model: Model, ridge: Array, space: RowSpace | None) -
     lifts = lifted_weights, lifted_covariances, lifted_weights
     axes = Axes(*(lift(space, model.blocks, array) for lift, array in zip(lifts, axes))).oriented(inverse_deviation)
     axes = axes.times(upward(axes.covariances * inverse_deviation[:, None], model.number if space is None else None))
-    reported = reported_covariances(axes, model, lambda vectors: moments.covariance @ vectors)
+    reported = reported_covariances(axes, moments.margins, model, lambda vectors: moments.covariance @ vectors)
     loadings = reported * moments.margins.complete * inverse_deviation[:, None]
     return Solution(spectrum, rank, axes, loadings, correlations)
 

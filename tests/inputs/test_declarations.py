@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxgifi as jg
-from tests.data import ANES, close, warned
+from tests.data import ANES, close
 
 rng = np.random.default_rng(0)
 ANSWERS = ["low", "mid", "high", "Don't know"]
@@ -26,7 +26,7 @@ def test_a_near_miss_is_named(keyword, label, given):
 def test_a_declaration_must_match_in_some_column(keyword):
     numbers = pd.DataFrame({"a": DATA.y, "b": DATA.x.cat.codes.replace(3, 9)})
     jg.princals(numbers, 1, levels=jg.Ordinal(**{keyword: [8, 9]}))
-    with warned(f"{keyword}= matches no cell"):
+    with pytest.warns(UserWarning, match=f"{keyword}= matches no cell"):
         jg.princals(numbers, 1, levels={"a": jg.Ordinal(**{keyword: [8, 9]}), "b": "nominal"})
 
 
@@ -62,14 +62,14 @@ def test_a_rounded_total_is_noticed(digits):
     table = (100 * pd.crosstab(ANES.educ.astype(str), ANES.PID, normalize="columns")).round(digits)
     table.loc["Total"] = 100.0
     for given in (table, table.T):
-        with warned("its own totals"):
+        with pytest.warns(UserWarning, match="its own totals"):
             jg.ca(given)
 
 
 @pytest.mark.parametrize("first", [range(2019, 2024), [1990, 2000, 2005, 2010, 2020], range(1, 6)])
 def test_a_first_column_of_row_names_is_noticed(first):
     table = pd.concat([pd.DataFrame({"when": first}), COUNTS.reset_index(drop=True)], axis=1)
-    with warned("names of the rows"):
+    with pytest.warns(UserWarning, match="names of the rows"):
         jg.ca(table)
     close(jg.ca(table.set_index("when")).eigenvalues, jg.ca(COUNTS).eigenvalues)
 
@@ -78,7 +78,7 @@ def test_a_first_column_of_row_names_is_noticed(first):
 def test_an_isolated_cell_is_noticed(link):
     table = np.pad(COUNTS.to_numpy(), (0, 1))
     table[-1, -2:] = link, 3
-    with warned("Dimension 1 .* row 5 and column 5"):
+    with pytest.warns(UserWarning, match="Dimension 1 .* row 5 and column 5"):
         jg.ca(table)
 
 

@@ -24,7 +24,7 @@ def fit_with_gaps(name, share, **keywords):
 
 
 def test_every_method_with_passive_cells_is_here():
-    assert {name for name, entry in METHODS.items() if "passive" in entry.missing} == set(NAMES)
+    assert {name for name, entry in METHODS.items() if "passive" in entry.missing_modes} == set(NAMES)
 
 
 @PASSIVE
@@ -35,7 +35,7 @@ def test_nothing_rises_as_cells_go_missing(name):
     assert all(np.abs(fit.loadings).max() <= 1 for fit in fits)
     if name != "mcca":
         assert (np.diff([fit.cronbach_alpha[0] for fit in fits]) < 0).all()
-        assert all(0 <= fit.discrimination.min() and fit.discrimination.max() <= 1 for fit in fits)
+        assert all(fit.discrimination.min() >= 0 and fit.discrimination.max() <= 1 for fit in fits)
 
 
 @PASSIVE
@@ -60,6 +60,6 @@ def test_mca_homals_and_the_matrix_free_path_agree(monkeypatch):
     fit = functools.partial(fit_with_gaps, share=0.3)
     dense = fit("mca")
     close(fit("homals").shares, dense.shares, 1e-4)
-    monkeypatch.setattr(mca, "MATRIX_FREE", 4)
+    monkeypatch.setattr(mca, "MATRIX_FREE_FROM", 4)
     for name in ("shares", "discrimination", "loadings"):
         close(getattr(fit("mca"), name), getattr(dense, name), 1e-7)

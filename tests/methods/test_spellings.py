@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import jaxgifi as jg
-from tests.data import close, warned
+from tests.data import close
 
 rng = np.random.default_rng(0)
 DATA = pd.DataFrame(rng.normal(size=(100, 1)) + rng.normal(size=(100, 5)), columns=list("abcde"))
@@ -108,5 +108,5 @@ def test_a_faulty_ridge_has_no_zero_gradient():
 
 
 def test_a_saturated_regression_says_so():
-    with warned("free values for 12 rows"):
+    with pytest.warns(UserWarning, match="free values for 12 rows"):
         jg.morals(DATA[:12].drop(columns="d"), "a")

@@ -87,7 +87,8 @@ def describe(moments: Moments, model: Model, cones: Cones, q: Array, canonical: 
     z = cones.spread(q)
     transformations = cones.standardized(q)
     standard = cones.spread(transformations)
-    loadings = standard.T @ reported_covariances(axes, model, lambda vectors: moments.covariance @ vectors)[columns]
+    reported = reported_covariances(axes, moments.margins, model, lambda vectors: moments.covariance @ vectors)
+    loadings = standard.T @ reported[columns]
     result = Transformed(
         spectrum=spectrum,
         axes=axes,
