@@ -20,8 +20,9 @@ def _check(
     for labels, variables in sharing.items():
         idle = not any(variable.name in matched for variable in variables)
         for variable in variables:
-            absent = [label for label in labels if label not in variable.labels]
-            others = [label for label in variable.labels if label not in labels]
+            categories = variable.labels if variable.source in ("labels", "numbers") else ()
+            absent = [label for label in labels if label not in categories]
+            others = [label for label in categories if label not in labels]
             pairs = [(label, near_miss(label, others, 0.8 if idle else 1)) for label in absent]
             if misses := [pair for pair in pairs if pair[1] is not None]:
                 cause = f"{keyword}= nearly matches a label, and misses it, in {{}}. Spell it as the data do."

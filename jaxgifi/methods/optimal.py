@@ -92,7 +92,10 @@ class Transforming(Method[S]):
         shown = np.flatnonzero(copy_numbers(model) < np.array(copies)[copy_variables(model)])
         centroids = problem.with_observed_correlations(transformed.quantifications, transformed.axes.coefficients)
         variance = None
-        if layout.passive:
+        discrimination = transformed.discrimination
+        if transformed.free_discrimination is not None:
+            multiple = np.reshape(self.multiple, (-1, 1))
+            discrimination = xp.where(multiple, transformed.free_discrimination, discrimination)
             spans = layout.spans(problem.moments.margins.mean)
             counts = np.array(copies, spans.dtype)[list(layout.active)]
             variance = xp.where(self.multiple, spans, xp.minimum(counts, spans)).mean()
@@ -112,7 +115,7 @@ class Transforming(Method[S]):
             "correlations": transformed.correlations[shown[:, None], shown[None, :]],
             "loadings": transformed.loadings[shown],
             "weights": transformed.weights[shown],
-            "discrimination": transformed.discrimination,
+            "discrimination": discrimination,
             "supplementary": layout.supplementary_rows(centroids),
         }
 

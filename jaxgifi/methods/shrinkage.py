@@ -8,7 +8,7 @@ from jaxgifi.crossproducts.fourth_moments import shrinkage
 from jaxgifi.crossproducts.moments import Moments
 from jaxgifi.crossproducts.row_space import lowered_weights
 from jaxgifi.crossproducts.scoring import Centring
-from jaxgifi.linalg.arrays import Array
+from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import block_diagonal, block_sums, owners, take
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh
@@ -88,6 +88,7 @@ def estimated_ridge(problem: Problem) -> Array:
         raise ValueError("ridge='auto' needs fourth moments, which a Table does not hold. Pass the rows.")
     encoder = problem.encoder(problem.moments.between)
     unit = problem.moments.margins.inverse_deviation if problem.space is None else inverse(problem.space.deviation)
+    unit = xp.where(np.isin(np.arange(len(unit)), problem.model().dummies), 0, unit)  # a dummy counts once
     centring = Centring(encoder.origin, encoder.mean, encoder.total, encoder.knots, encoder.layout)
     return shrinkage(
         centring,

@@ -136,7 +136,8 @@ class Spectral(Fit):
         return f"{self.shares[dim]:.1%}"
 
     def _scree(self) -> Scree:
-        return Scree("Eigenvalue", self.spectrum, len(self.eigenvalues), 1 / len(self._sets))
+        unrelated = None if self._encoder.layout.passive else 1 / len(self._sets)  # passive cells raise it
+        return Scree("Eigenvalue", self.spectrum, len(self.eigenvalues), unrelated)
 
     def _neighbours(self) -> Array:
         return xp.pad(self.spectrum, (0, 1))[: len(self.eigenvalues) + 1]

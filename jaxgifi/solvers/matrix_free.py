@@ -7,12 +7,11 @@ from jax.scipy.sparse.linalg import cg
 
 from jaxgifi.crossproducts.moments import Margins
 from jaxgifi.linalg.arrays import Array, either, la, stop_gradient, xp
-from jaxgifi.linalg.blocks import block_sums
 from jaxgifi.linalg.krylov import top_eigenvectors
 from jaxgifi.linalg.precision import epsilon, inverse_sqrt
 from jaxgifi.linalg.spectral import eigh
 from jaxgifi.runtime.failure import only_if
-from jaxgifi.solvers.mca import Solution, centroids
+from jaxgifi.solvers.mca import Solution, centroids, explained_by_answers
 from jaxgifi.solvers.mcca import (
     as_correlations,
     column_loadings,
@@ -85,7 +84,7 @@ def mca(table: Products, model: Model) -> Solution:
         axes=axes,
         quantifications=centroids(axes, margins, model),
         loadings=column_loadings(axes, reported, margins, model),
-        discrimination=block_sums((whitener[:, None] * reported) ** 2 * margins.complete, model.blocks),
+        discrimination=explained_by_answers(reported, whitener, margins, model),
         correlations=as_correlations(table.quantified(without_constants(axes.weights, margins.mean, model))),
     )
     return only_if(converged, result)

@@ -104,6 +104,18 @@ def free_axes(moments: Moments, model: Model, whitener: Array, ndim: int) -> tup
     return spectrum, axes.oriented(active_inverse_deviations(moments.margins, model))
 
 
+def explained_by_answers(reported: Array, whitener: Array, margins: Margins, model: Model) -> Array:
+    """Return the share (active variables, p) of each dimension that a variable's answers explain, with passive cells.
+
+    `reported` are the `reported_covariances`. Whether a cell is missing explains nothing.
+    """
+    answered = model.unit.astype(reported.dtype)[:, None]
+    sums = block_sums(answered * xp.concatenate([margins.mean[:, None], reported], axis=1), model.blocks)
+    centered = reported - margins.mean[:, None] * (sums[:, 1:] * inverse(sums[:, :1]))[model.variable]
+    regression = times(whitener, times(whitener.T, centered))
+    return block_sums(regression * centered, model.blocks)[model.variables] * margins.complete
+
+
 @solver
 def mca(moments: Moments, model: Model, design: Array | None, spans: Blocks) -> Solution:
     """The quantifications lie in the span of `design` (K, r), if there is one.
@@ -124,9 +136,10 @@ def mca(moments: Moments, model: Model, design: Array | None, spans: Blocks) -> 
         quantifications = xp.where((model.indicator & model.active)[:, None], alone, quantifications)
     fitted = block_diagonal(_uncentred(moments), model.blocks) @ alone if len(spans) == 1 else axes.covariances
     reported = reported_covariances(axes, moments.margins, model, lambda vectors: moments.covariance @ vectors)
-    explained = alone * fitted
-    if not model.trivial_constants:
-        explained = times(single, times(single.T, reported)) * reported * moments.margins.complete
+    if model.trivial_constants:
+        discrimination = block_sums(alone * fitted, model.blocks)[model.variables]
+    else:
+        discrimination = explained_by_answers(reported, single, moments.margins, model)
     return Solution(
         spectrum=spectrum,
         inertia=spectrum.sum(),
@@ -134,7 +147,7 @@ def mca(moments: Moments, model: Model, design: Array | None, spans: Blocks) -> 
         axes=axes,
         quantifications=quantifications,
         loadings=column_loadings(axes, reported, moments.margins, model),
-        discrimination=block_sums(explained, model.blocks)[model.variables],
+        discrimination=discrimination,
         correlations=induced_correlations(moments, axes.weights, model),
     )
 

@@ -128,7 +128,7 @@ def _training_rows(
     return _weighted(rows, weights.values, keep, valid)
 
 
-def _read_matrices(data: Any, options: Options, earlier: Table | None, findings: Findings) -> Coded:
+def _read_matrices(data: Any, options: Options, earlier: Table | None, whole: bool, findings: Findings) -> Coded:
     named = named_sets(data)
     levels = levels_by_name(options.levels, list(named), list(named)).values()
     if (
@@ -144,10 +144,15 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None, findings:
         raise ValueError(f"sets must use each of the {len(named)} matrices.")
     check_alignment([*named.values(), *parts_of(options.sample_weight)])
     matrices = read_matrices(data, None if earlier is None else earlier.coding)
+    matched = set()
     for j, ((values, variable, rounding), level) in enumerate(zip(matrices, levels)):
         codes = missing_of(level)
         matrices[j] = Matrix(blanked(values, codes), dataclasses.replace(variable, missing=codes), rounding)
+        if codes and (not on_host(values) or np.isin(values, codes).any()):
+            matched.add(variable.name)
     rows, coding = as_coded(matrices)
+    if whole:
+        check_missing(coding, matched, findings)
     check_matrices(rows, coding, findings)
     weights = read_weights(options.sample_weight, rows.length)
     keep = None
@@ -302,7 +307,7 @@ def read(
 ) -> Coded:
     """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
     if kind is Kind.SETS:
-        coded = _read_matrices(data, options, earlier, findings)
+        coded = _read_matrices(data, options, earlier, whole, findings)
     else:
         coded = _read_columns(data, options, findings, earlier, whole)
     given = options.sample_weight

@@ -30,6 +30,11 @@ def test_a_declaration_must_match_in_some_column(keyword):
         jg.princals(numbers, 1, levels={"a": jg.Ordinal(**{keyword: [8, 9]}), "b": "nominal"})
 
 
+def test_missing_codes_of_matrices_must_match():
+    with pytest.warns(UserWarning, match="missing= matches no cell"):
+        jg.mcca(list(np.random.default_rng(1).normal(size=(2, 50, 2))), levels=jg.Numeric(missing=[99]), missing="drop")
+
+
 def test_order_and_exclude_name_their_near_miss():
     with pytest.raises(ValueError, match="did you mean \"Don't know"):
         jg.burt(DATA, levels={"x": jg.Ordinal([*ANSWERS[:3], "don't know"])})

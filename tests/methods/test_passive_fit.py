@@ -15,12 +15,13 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*entirely empty")
 rng = np.random.default_rng(0)
 ITEMS = pd.DataFrame(np.digitize(1.5 * rng.normal(size=(3000, 1)) + rng.normal(size=(3000, 5)), [-1, 0, 1]))
 CHANCE = rng.random(ITEMS.shape)
-NAMES = ["mca", "famd", "mcca", "primals", "princals", "homals"]
+NAMES = ["mca", "famd", "mcca", "primals", "princals", "homals", "overals"]
 PASSIVE = pytest.mark.parametrize("name", NAMES)
 
 
-def fit_with_gaps(name, share, **keywords):
-    return getattr(jg, name)(ITEMS.mask(share > CHANCE), missing="passive", **keywords)
+def fit_with_gaps(name, share, missing="passive"):
+    keywords = {"sets": [[column] for column in ITEMS]} if name == "overals" else {}
+    return getattr(jg, name)(ITEMS.mask(share > CHANCE), missing=missing, **keywords)
 
 
 def test_every_method_with_passive_cells_is_here():
@@ -40,7 +41,7 @@ def test_nothing_rises_as_cells_go_missing(name):
 
 @PASSIVE
 def test_with_no_gaps_passive_is_plain(name):
-    passive, plain = fit_with_gaps(name, 0), getattr(jg, name)(ITEMS)
+    passive, plain = fit_with_gaps(name, 0), fit_with_gaps(name, 0, "category")
     close(passive.shares, plain.shares, 1e-6)
     close(passive.loadings, plain.loadings, 1e-6)
 
@@ -59,7 +60,7 @@ def test_loadings_are_correlations_with_the_sums_of_the_answers():
 def test_mca_homals_and_the_matrix_free_path_agree(monkeypatch):
     fit = functools.partial(fit_with_gaps, share=0.3)
     dense = fit("mca")
-    close(fit("homals").shares, dense.shares, 1e-4)
+    close(fit("homals").shares, dense.shares, 1e-7)
     monkeypatch.setattr(mca, "MATRIX_FREE_FROM", 4)
     for name in ("shares", "discrimination", "loadings"):
         close(getattr(fit("mca"), name), getattr(dense, name), 1e-7)

@@ -20,7 +20,7 @@ CODES[::7, 2] = -1
 
 
 @pytest.mark.parametrize("standardize", [False, True])
-@pytest.mark.parametrize("keywords", [{"ridge": 0.6}, {"ridge": 1}, {"sparsity": 0.9}])
+@pytest.mark.parametrize("keywords", [{"ridge": 0.6}, {"ridge": 1}, {"ridge": "auto"}, {"sparsity": 0.9}])
 def test_rgcca_counts_a_dummy_once(keywords, standardize):
     named = jg.rgcca(DATA, sets=SETS, standardize=standardize, **keywords)
     listed = jg.rgcca(LISTED, standardize=standardize, **keywords)

@@ -11,7 +11,7 @@ from jaxgifi.linalg.spectral import eigh
 from jaxgifi.linalg.whitening import whiten_whole
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.staging import staged
-from jaxgifi.solvers.mca import centroids, whitener_for
+from jaxgifi.solvers.mca import centroids, explained_by_answers, whitener_for
 from jaxgifi.solvers.mcca import Axes, active_inverse_deviations, eigenproblem, reported_covariances, upward
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.optimal.cones import Cones, copy_numbers, copy_variables, scaled_columns
@@ -26,6 +26,7 @@ class Transformed(NamedTuple):
     loadings: Array  # (C, p)
     weights: Array  # (C, p)
     discrimination: Array  # (variables, p)
+    free_discrimination: Array | None  # with passive cells, that of variables that are quantified freely
     unused: Array  # (variables,): the inertia of each one's categories that its copies leave out
 
 
@@ -89,6 +90,9 @@ def describe(moments: Moments, model: Model, cones: Cones, q: Array, canonical: 
     standard = cones.spread(transformations)
     reported = reported_covariances(axes, moments.margins, model, lambda vectors: moments.covariance @ vectors)
     loadings = standard.T @ reported[columns]
+    free_discrimination = None
+    if not model.trivial_constants:
+        free_discrimination = explained_by_answers(reported, whitener_for(moments, model)[0], moments.margins, model)
     result = Transformed(
         spectrum=spectrum,
         axes=axes,
@@ -97,6 +101,7 @@ def describe(moments: Moments, model: Model, cones: Cones, q: Array, canonical: 
         correlations=standard.T @ cones.covariance @ standard,
         loadings=loadings,
         weights=z.T @ (cones.within @ axes.weights[columns]),
+        free_discrimination=free_discrimination,
         unused=_unused(moments, model, cones, z),
         discrimination=(_by_variable(model, loadings) ** 2).sum(1),
     )
