@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import Blocks, block_sums, consecutive
+from jaxgifi.linalg.blocks import Blocks, consecutive
 
 Missing = Literal["category", "passive", "drop"]
 Weighting = Literal["counts", "sampling", "clusters"]
@@ -195,7 +195,8 @@ class Layout:
 
     def spans(self, mean: Array) -> Array:
         """Return how many dimensions (active variables,) each has among its answers, given the columns' `mean`."""
-        filled = block_sums((mean > 0).astype(mean.dtype), self.blocks)[np.array(self.active)]
+        member = np.array(self.active)[:, None] == self.owner[None, :]
+        filled = (member & (mean > 0)[None, :]).sum(1).astype(mean.dtype)
         crisp = np.array([self.bases[j].kind == "crisp" for j in self.active])
         return xp.where(crisp, filled - 1, np.array([self.bases[j].freedom for j in self.active], mean.dtype))
 

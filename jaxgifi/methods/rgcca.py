@@ -115,7 +115,9 @@ class _Regularized(Method[RGCCA]):
     def solve(self, problem: Problem) -> RGCCA:
         settings = self.settings
         if self.estimated.any():
-            settings = settings._replace(ridge=xp.where(self.estimated, estimated_ridge(problem), settings.ridge))
+            estimate = estimated_ridge(problem)
+            given = xp.asarray(settings.ridge, dtype=estimate.dtype)
+            settings = settings._replace(ridge=xp.where(self.estimated, estimate, given))
         solution = solver.rgcca(problem.moments, problem.model(self.ndim), settings, problem.space, self.limits)
         ridge, links, _ = together((settings.ridge, settings.connections, solution.criterion))
         fit = RGCCA(

@@ -151,6 +151,7 @@ class Described(Spectral):
         return self._v_test(self._supplementary_loadings(), self._encoder.layout.supplementary)
 
     @property
+    @precise
     def supplementary_discrimination(self) -> Array:
         """The share (variables, ndim) of each dimension's variance that each supplementary variable explains.
 

@@ -109,4 +109,4 @@ def test_a_faulty_ridge_has_no_zero_gradient():
 
 def test_a_saturated_regression_says_so():
     with pytest.warns(UserWarning, match="free values for 12 rows"):
-        jg.morals(DATA[:12].drop(columns="d"), "a")
+        jg.morals(DATA[:12].drop(columns="d"), "a", levels=jg.Spline(2, 1))
