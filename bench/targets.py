@@ -33,7 +33,7 @@ def mca() -> None:
     agree(ours.result.eigenvalues, plain.result)
     agree(ours.result.eigenvalues, peer.result.eigenvalues_, 1e-3)  # prince uses a randomized SVD
     agree(len(data) * whole.result, len(data) * peer.result.row_contributions_, 0.05)
-    ratio("times faster than prince, both at their first call", peer.seconds / whole.seconds, least=50)
+    ratio("times faster than prince, both at their first call", peer.seconds / whole.seconds, least=100)
     ratio("times faster than NumPy", plain.seconds / ours.seconds, least=8)
     ratio("extra MB", ours.megabytes, most=300)
     ratio("aim: times the reading", ours.seconds / read.seconds, most=3)

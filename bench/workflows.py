@@ -61,7 +61,7 @@ def bootstrap() -> None:
     fits = measure("20 fits", lambda: [jg.mca(sample).eigenvalues for sample in samples], 2)
     ours = measure("jaxgifi bootstrap", lambda: jg.bootstrap(jg.mca, data, key=0, replicates=500), 1)
     fit = ours.result.fit
-    rows = np.stack([data[name].cat.codes + 10 * j for j, name in enumerate(data)], axis=1)
+    rows = np.stack([data[name].cat.codes.astype(int) + 10 * j for j, name in enumerate(data)], axis=1)
     points = fit.quantifications[rows] / np.sqrt(fit.eigenvalues)
     influence = points.mean(1) ** 2 - fit.eigenvalues * (points**2).mean(1)
     errors = influence.std(0) / np.sqrt(len(data))

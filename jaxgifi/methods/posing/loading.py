@@ -130,7 +130,7 @@ def pose(source: Source, sets: Sets = None, wide: bool = False, standardize: boo
         in_row_space = True
     request = blocks, in_row_space, bool(standardize)
     if request not in source.problems:
-        problem = problem_of(data, *request)._replace(partial=source.partial)
+        problem = problem_of(data, *request)._replace(partial=source.partial, ranks_found=[])
         if not in_row_space:
             _audit(source, problem)
         source.findings.report()

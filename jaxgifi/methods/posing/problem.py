@@ -43,6 +43,7 @@ class Problem(NamedTuple):
     adjustment: Adjustment | None = None
     standardize: bool = False
     partial: Any = None  # the covariates, as the call gave them
+    ranks_found: list[int] | None = None  # filled by `widths`, so that the settings of a grid find them once
 
     @property
     def cases(self) -> Array:
@@ -108,8 +109,12 @@ class Problem(NamedTuple):
         layout = self.table.layout
         if not self.flexible:
             widths = tuple(layout.freedom(members) for members in self.sets)
+        elif self.ranks_found:
+            widths = tuple(self.ranks_found)
         else:
             widths = tuple(ranks(self.moments, self.model()).tolist())
+            if self.ranks_found is not None:
+                self.ranks_found.extend(widths)
         if 0 in widths:
             raise ValueError(f"{self.name(widths.index(0))} is constant. Drop it.")
         return widths
