@@ -148,7 +148,7 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None, whole: bo
     for j, ((values, variable, rounding), level) in enumerate(zip(matrices, levels)):
         codes = missing_of(level)
         matrices[j] = Matrix(blanked(values, codes), dataclasses.replace(variable, missing=codes), rounding)
-        if codes and (not on_host(values) or np.isin(values, codes).any()):
+        if codes and (not on_host(values) or np.isin(values, np.array(codes)).any()):
             matched.add(variable.name)
     rows, coding = as_coded(matrices)
     if whole:
