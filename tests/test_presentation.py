@@ -132,7 +132,7 @@ def test_every_plot_that_applies_is_legible(name):
         try:
             ax = plot(fit)
         except TypeError as error:
-            assert "needs a result with" in str(error)
+            assert str(error).startswith(f"A {type(fit).__name__} has no ")
             continue
         drawn += len(texts(ax)) + len([own for own in ax.patches if isinstance(own, patches.Rectangle)])
     assert drawn > 10
