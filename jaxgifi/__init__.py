@@ -15,7 +15,7 @@ from jaxgifi.inference.delta import influence, standard_errors
 from jaxgifi.inference.horseshoe import horseshoe
 from jaxgifi.inference.permutation import permutation_test
 from jaxgifi.inference.validation import cross_validate
-from jaxgifi.inputs.survey_files import read_survey
+from jaxgifi.inputs.files.survey import read_survey
 from jaxgifi.methods.aspect import aspect, lineals
 from jaxgifi.methods.ca import ca
 from jaxgifi.methods.cca import cca

@@ -1,8 +1,12 @@
+import numpy as np
 import pandas as pd
+import polars
 import pytest
+import sklearn
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -57,3 +61,51 @@ def test_the_later_estimators_are_their_functions():
     search = GridSearchCV(RGCCA(1, sets=[[0, 5], [1, 4]]), {"sparsity": [0.75, 1]}, cv=2).fit(SURVEY)
     sets = [SURVEY.iloc[:, [0, 5]], SURVEY.iloc[:, [1, 4]]]
     close(search.score(SURVEY), jg.rgcca(sets, 1, **search.best_params_).correlations[0, 0, 1])
+
+
+NUMBERS = SURVEY.to_numpy(float)
+MASKED = np.ma.masked_array(NUMBERS, np.random.default_rng(0).random(NUMBERS.shape) < 0.05)
+
+
+def test_masks_and_mixed_rows_reach_the_function():
+    rows = [[party, educ, news] for party, educ, news in zip(ANES.PID.map("party {}".format), ANES.educ, ANES.TVnews)]
+    for data in (MASKED, rows):
+        close(FAMD().fit_transform(data), jg.famd(data).transform(data))
+    with pytest.raises(ValueError, match="NaN"):
+        CCA().fit(MASKED[:, :3], NUMBERS[:, 3:])
+    with pytest.raises(ValueError, match="NaN"):
+        CA().fit(MASKED)
+
+
+def test_a_categorical_y_keeps_its_kind_and_order():
+    x, party = ANES[["selfLR", "ClinLR", "educ"]], jg.datasets.anes96().PID
+    expected = jg.morals(x.assign(PID=party), "PID").r2
+    enum = polars.Series(party.tolist(), dtype=polars.Enum(party.cat.categories.tolist()))
+    for y in (party, party.array, party.to_frame(), enum):
+        close(Morals().fit(x, y).result_.r2, expected)
+    for y in (ANES.PID.astype("category"), party.to_numpy(str), party.tolist(), enum):
+        model = CCA().fit(x, y)
+        close(model.correlations_, jg.cca(x, party).correlations)
+        fitted = np.linalg.lstsq(np.c_[x, np.ones(944)], pd.get_dummies(party).to_numpy(float))[1]
+        close(model.score(x, y), np.mean(1 - fitted / (944 * pd.get_dummies(party).var(ddof=0))))
+    close(CCA().fit(sparse.csr_array(x.to_numpy()), party).correlations_, model.correlations_)
+    words = jg.datasets.anes96()[["selfLR", "age"]]
+    close(CCA().fit(words, x.educ).correlations_, jg.cca(words, x.educ).correlations)
+
+
+@pytest.mark.parametrize("estimator", [MCA(), FAMD(), Princals(), MCCA(), RGCCA(1), CCA(), CA(), Morals()], ids=repr)
+def test_output_and_routed_weights(estimator):
+    x, y = SURVEY.drop(columns="PID").set_axis(SURVEY.index + 5), SURVEY.PID.to_numpy()
+    if hasattr(estimator, "transform"):
+        scores = clone(estimator).set_output(transform="pandas").fit(x, y).transform(x)
+        assert scores.index.equals(x.index) and scores.columns[0] == type(estimator).__name__.lower() + "0"
+        assert isinstance(clone(estimator).set_output(transform="polars").fit_transform(x, y), polars.DataFrame)
+    weights = 1 + np.arange(944) % 3
+    with sklearn.config_context(enable_metadata_routing=True):
+        routed = clone(estimator).set_fit_request(sample_weight=True)
+        make_pipeline(routed).fit(x, y, sample_weight=weights)
+        repeated = clone(estimator).fit(x.iloc[np.repeat(np.arange(944), weights)], np.repeat(y, weights))
+        close(routed.result_._strength().values, repeated.result_._strength().values, 1e-6)
+        if hasattr(estimator, "score"):
+            routed.set_score_request(sample_weight=True)
+            assert np.isfinite(cross_val_score(routed, x, y, cv=2, params={"sample_weight": weights})).all()

@@ -31,9 +31,8 @@ def _check(
                 findings.add(f"{keyword}= matches no cell, and so does nothing, in {{}}.", variable.name, labels)
 
 
-def check_missing(coding: Coding, matched: Collection[Hashable], findings: Findings) -> None:
-    """`matched` names the columns in which a declared value was found."""
-    _check("missing", {v: v.missing for v in coding if v.missing}, matched, findings)
+def check_missing(coding: Coding, findings: Findings) -> None:
+    _check("missing", {v: v.missing for v in coding if v.missing}, findings.matched, findings)
 
 
 def check_unordered(coding: Coding, findings: Findings) -> None:

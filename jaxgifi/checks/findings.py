@@ -8,15 +8,20 @@ from jaxgifi.runtime.failure import listed, warn
 
 
 class Findings:
-    """A cause is a message with one `{}`, for the things that were found or for their count."""
+    """A cause is a message with one `{}`, for the things that were found or for their count.
+
+    `matched` names the columns in which a value that was declared missing has been found.
+    """
 
     def __init__(self, *others: "Findings") -> None:
         self._items: dict[str, dict[Hashable, str]] = {}
         self._counts: Counter[str] = Counter()
+        self.matched: set[Hashable] = set()
         for other in others:
             self.extend(other)
 
     def extend(self, other: "Findings") -> None:
+        self.matched |= other.matched
         self._counts.update(other._counts)
         for cause, items in other._items.items():
             earlier = self._items.get(cause, {})

@@ -20,6 +20,7 @@ _NO_ANSWER = re.compile(
     r"|n/?a|inap|(can\W?t|cannot) (say|choose)|prefer not|decline[ds]?|missing|skipped|does not apply)\b",
     re.IGNORECASE,
 )
+_PLAIN_PUNCTUATION = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 _GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 _IDENTIFIER = re.compile(
     r"(.*[\W_])?(id|index|row|(case|resp|respondent|subject|participant|patient)[\W_]?(id|no|nr)?)", re.I
@@ -33,7 +34,7 @@ IDENTIFIER = "A column looks like an identifier, with another value in every row
 
 
 def _spelling(label: Hashable, keep_case: bool) -> str:
-    text = " ".join(unicodedata.normalize("NFKC", str(label)).split()).rstrip(".")
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).split()).rstrip(".").translate(_PLAIN_PUNCTUATION)
     return text if keep_case else text.casefold()
 
 
@@ -98,17 +99,18 @@ def check_columns(coding: Coding, counts: Sequence[np.ndarray] | None, findings:
             _check_labels(variable, None if counts is None else counts[j], findings)
 
 
-def check_order(variable: Variable, findings: Findings) -> None:
-    """Note an order that puts "don't know" at one end, or that replaces numbers by their ranks."""
+def check_order(variable: Variable, findings: Findings) -> bool:
+    """Note an order that replaces numbers by their ranks, or has "don't know" at one end. Return whether it has."""
     if variable.order is None or variable.level in (None, "nominal"):
-        return
+        return False
     ranked = variable.level != "ordinal"
     order = [
         label for label in (variable.order if ranked else variable.labels) if label not in (variable.unordered or ())
     ]
     vague = [isinstance(label, str) and bool(_NO_ANSWER.match(label)) for label in order]
     ends = np.logical_and.accumulate(vague) | np.logical_and.accumulate(vague[::-1])[::-1]
-    if ends.any() and variable.unordered is None and (variable.missing is None or not ranked):
+    off_scale = bool(ends.any()) and variable.unordered is None and (variable.missing is None or not ranked)
+    if off_scale:
         findings.add(
             "An answer that is off the scale counts as its highest or lowest point, in {}. Free it of the order with "
             "Ordinal(unordered=[...]), or make it a missing cell with the level's missing=[...].",
@@ -117,16 +119,22 @@ def check_order(variable: Variable, findings: Findings) -> None:
         )
     numbers = {place: number for place, label in enumerate(order) if (number := as_number(label)) is not None}
     steps = np.diff(list(numbers.values())) / np.diff(list(numbers))
-    if ranked and len(numbers) > 2 and not np.allclose(steps, steps[0]):
+    if ranked and not variable.valued_by_codes and len(numbers) > 2 and not np.allclose(steps, steps[0]):
         findings.add(
             "Numbers with labels among them are replaced by their ranks 0, 1, 2, ..., in {}. Put the numbers back in "
             "place of those labels: read_survey keeps them, as does read_stata(convert_categoricals=False).",
             variable.name,
             [label for place, label in enumerate(order) if place not in numbers],
         )
+    return off_scale
+
+
+def is_named_as_identifier(name: Hashable) -> bool:
+    return isinstance(name, str) and bool(_IDENTIFIER.fullmatch(name) or re.search(r"[a-z](Id|ID)$", name))
 
 
 def is_identifier(name: Hashable, values: np.ndarray) -> bool:
     """Whether numbers (n,) are whole, all different, and named like an identifier."""
-    named = isinstance(name, str) and bool(_IDENTIFIER.fullmatch(name) or re.search(r"[a-z](Id|ID)$", name))
-    return named and len(values) > 4 and not (values % 1).any() and len(np.unique(values)) == len(values)
+    if not is_named_as_identifier(name) or len(values) <= 4:
+        return False
+    return not (values % 1).any() and len(np.unique(values)) == len(values)

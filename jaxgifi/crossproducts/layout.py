@@ -19,6 +19,11 @@ MAX_WIDTH = 8192
 MAX_CATEGORIES = 2_000_000
 """The most that there may be when no table is formed."""
 
+WIDER = (
+    f"Only plain mca of rows in memory, and mcca, cca and rgcca of matrices that are wider than long, can go past "
+    f"{MAX_WIDTH:,}."
+)
+
 
 @dataclasses.dataclass(frozen=True)
 class Basis:
@@ -211,6 +216,5 @@ def check_width(sizes: Sequence[int], names: Sequence[Any], limit: int = MAX_WID
         raise ValueError(
             f"The table would have {sum(sizes):,} columns, and the limit is {limit:,}. The widest are "
             f"{', '.join(f'{name!r} ({size:,})' for size, name in widest)}. Leave them out, merge their rare "
-            "categories or give them a Spline level. Only plain mca of rows in memory, and mcca and cca of "
-            f"matrices that are wider than long, can go past {MAX_WIDTH:,}."
+            f"categories or give them a Spline level. {WIDER}"
         )

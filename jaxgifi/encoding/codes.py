@@ -11,7 +11,7 @@ from jaxgifi.crossproducts.rows import Knots, Rows
 from jaxgifi.encoding.variables import Coding, Variable
 from jaxgifi.inputs.columns import Column, looked_up, narrow
 from jaxgifi.inputs.frame import Frame
-from jaxgifi.inputs.labels import in_order
+from jaxgifi.inputs.labels import in_order, respelled
 from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.linalg.arrays import Array, is_float, xp
 from jaxgifi.runtime.failure import known, listed
@@ -33,7 +33,7 @@ def checked_codes(values: Array, sizes: Sequence[int]) -> Array:
 
 
 def _numbers(column: Column, variable: Variable) -> Array:
-    x = numbers_of(column, variable.order)
+    x = numbers_of(column, variable.label_values)
     return xp.where(x < 0, np.nan, x) if variable.source == "codes" else x
 
 
@@ -59,6 +59,8 @@ def _codes(column: Column, basis: Basis, variable: Variable, knots: Array | None
         exact = xp.where(xp.isin(x, seen), xp.round(place), UNSEEN)
         return xp.where(xp.isnan(x), -1, place if interpolate else exact.astype(np.int32))
     codes, labels = column.factors
+    if variable.missing:  # digits are text or numbers, as the missing word is among them or not
+        labels = respelled(labels, variable.labels)
     places = {label: place for place, label in enumerate(variable.labels)} | {None: -1}
     lookup: np.ndarray = np.array([places.get(label, UNSEEN) for label in labels] + [-1], narrow(basis.size))
     if interpolate and UNSEEN in lookup:

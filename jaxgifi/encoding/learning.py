@@ -12,7 +12,7 @@ from jaxgifi.crossproducts import splines
 from jaxgifi.crossproducts.layout import Basis
 from jaxgifi.encoding.levels import Level, Levels, Nominal, Numeric, Ordinal, Spline, as_level
 from jaxgifi.encoding.variables import Variable
-from jaxgifi.inputs.columns import Column, plain
+from jaxgifi.inputs.columns import Column
 from jaxgifi.inputs.labels import as_number, in_order, near_misses
 from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.linalg.arrays import Array, xp
@@ -38,7 +38,8 @@ def levels_by_name(
 ) -> dict[Hashable, Level | None]:
     """The level, or None, of each of `names`, which are `among` the data's columns."""
     if isinstance(levels, Mapping):
-        if unknown := [name for name in levels if name not in among]:
+        present = set(among)
+        if unknown := [name for name in levels if name not in present]:
             raise ValueError(f"levels names {listed(unknown)}, but the columns are {listed(among, 12)}.")
         return {name: as_level(levels.get(name), name) for name in names}
     if isinstance(levels, list | tuple | np.ndarray):
@@ -51,10 +52,12 @@ def levels_by_name(
 
 def default_level(column: Column, default: Default, keep: Array | None) -> Level | None:
     """None stands for categories with no more said."""
+    if column.measured and default == "numbers":
+        return Numeric()
     if default == "categories" or (default != "scaling" and not column.numeric):
         return None
     if not column.numeric:
-        return Ordinal() if column.ordered else None
+        return Ordinal() if column.ordered or column.disputed else None
     if default == "numbers":
         return Numeric()
     if traced(column.values):
@@ -106,16 +109,27 @@ def _knots(name: Hashable, x: Array, level: Spline, weights: Array | None, keep:
     return only_if(~((least < low) | (most > high)), knots)
 
 
+def _from_file(column: Column, variable: Variable) -> Variable:
+    return dataclasses.replace(variable, file_codes=tuple(column.file_codes.items()), measured=column.measured)
+
+
 def _categories(column: Column, level: Level | None, keep: Array | None, weighted: bool) -> Variable:
     name = column.name
     seen = column.seen(keep)
     order = tuple(label for label in column.labels or () if label is not None) if column.ordered else None
-    variable = Variable(name, (), "numbers" if column.numeric else "labels")
+    variable = _from_file(column, Variable(name, (), "numbers" if column.numeric else "labels"))
     if isinstance(level, Nominal):
         variable = dataclasses.replace(variable, level="nominal", copies=level.copies)
     elif isinstance(level, Ordinal):
-        order = order if level.order is None else tuple(plain(label, name) for label in level.order)
-        free = None if level.unordered is None else tuple(plain(label, name) for label in level.unordered)
+        order = order if level.order is None else column.named(level.order)
+        free = None if level.unordered is None else column.named(level.unordered)
+        if order is None and column.disputed:
+            raise ValueError(
+                f"The chunks or files of column {name!r} declare orders that do not make one order of "
+                f"{listed(seen)}. Give it with Ordinal(order=[...])."
+            )
+        if order is None and column.file_codes:
+            order = variable.arranged(column.file_codes)
         order = order and order + tuple(label for label in free or () if label not in order)
         if order is None and (words := [v for v in seen if as_number(v) is None and v not in (free or ())]):
             raise ValueError(
@@ -131,7 +145,8 @@ def _categories(column: Column, level: Level | None, keep: Array | None, weighte
     if infinite := [label for label in seen if label in (np.inf, -np.inf)]:
         raise ValueError(f"Column {name!r} holds {infinite[0]}. Make infinite cells missing, or give them a label.")
     weightless = in_order(set(column.seen(None)) - set(seen), None) if weighted else ()
-    return dataclasses.replace(variable, labels=in_order(seen, order), order=order, weightless=weightless)
+    variable = dataclasses.replace(variable, order=order, weightless=weightless)
+    return dataclasses.replace(variable, labels=variable.arranged(seen))
 
 
 def learn(
@@ -141,21 +156,21 @@ def learn(
     if not isinstance(level, Numeric | Spline):
         variable = _categories(column, level, keep, keep is not None and weights is not None)
         return Learned(Basis("crisp", len(variable.labels)), variable)
-    words = column.ordered and any(as_number(label) is None for label in column.labels or () if label is not None)
+    ranked = column.ordered or bool(column.file_codes)
+    words = ranked and any(as_number(label) is None for label in column.labels or () if label is not None)
     order = tuple(label for label in column.labels or () if label is not None) if words else None
+    variable = _from_file(column, Variable(column.name, ("",), "numbers", "numeric", order))
     if isinstance(level, Numeric):
-        return Learned(
-            Basis("numeric", 1, rounding=column.rounding), Variable(column.name, ("",), "numbers", "numeric", order)
-        )
+        return Learned(Basis("numeric", 1, rounding=column.rounding), variable)
     if not whole and ((np.ndim(level.knots) == 0 and level.knots) or (level.degree and level.bounds is None)):
         raise ValueError(
             f"Column {column.name!r} needs a spline, whose quantiles and range cannot be learned in one pass over "
             "batches. Give them: Spline(knots=[...], bounds=(low, high))."
         )
-    knots = _knots(column.name, numbers_of(column, order), level, weights, keep, whole)
+    knots = _knots(column.name, numbers_of(column, variable.label_values), level, weights, keep, whole)
     width = len(knots) - 1 + level.degree
     labels: Any = tuple(f"B{i + 1}" for i in range(width))
     if level.degree == 0 and on_host(knots):
         labels = tuple(f"[{a:.10g}, {b:.10g})" for a, b in itertools.pairwise(knots))
-    variable = Variable(column.name, labels, "numbers", "monotone" if level.monotone else "spline", order)
+    variable = dataclasses.replace(variable, labels=labels, level="monotone" if level.monotone else "spline")
     return Learned(Basis("spline" if level.degree else "crisp", width, level.degree), variable, knots)

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from jaxgifi.crossproducts.layout import MAX_WIDTH
 from jaxgifi.inputs.columns import plain
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.placement import traced
@@ -84,7 +85,9 @@ class Ordinal(_Level):
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Numeric(_Level):
-    """Numbers that are only centred and scaled. Ordered labels count as 0, 1, 2, and so on.
+    """Numbers that are only centred and scaled.
+
+    Ordered labels count as the codes that `read_survey` found for them, or else as 0, 1, 2, and so on.
 
     Args:
         missing: As in `Nominal`.
@@ -122,7 +125,9 @@ class Spline(_Level):
         object.__setattr__(self, "degree", whole(self.degree, "degree", 0))
         if not traced(self.knots):
             if np.ndim(self.knots) == 0:
-                whole(self.knots, "knots, as a count (write [x] for one knot at x),", 0)
+                whole(self.knots, "knots, as a count (write [x] for one knot at x),", 0, MAX_WIDTH)
+            elif len(self.knots) > MAX_WIDTH:
+                raise ValueError(f"There are {len(self.knots):,} knots, and the limit is {MAX_WIDTH:,}.")
             elif np.ndim(self.knots) > 1 or not np.isfinite(self.knots).all():
                 raise ValueError(f"knots must be a count or a list of finite numbers, not {self.knots}.")
             elif (np.diff(np.asarray(self.knots)) <= 0).any():

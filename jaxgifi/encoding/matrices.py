@@ -1,24 +1,26 @@
 """Reading sets that are matrices of numbers."""
 
+import math
 import sys
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
-import narwhals as nw
 import numpy as np
 
 from jaxgifi.crossproducts.rows import Rows
 from jaxgifi.encoding.variables import Coding, Variable, columns_of
-from jaxgifi.inputs.columns import Column, rounding_of, unmasked
+from jaxgifi.inputs.columns import Column, native_order, rounding_of, unmasked
 from jaxgifi.inputs.frame import Frame, check_alignment, named_sets
-from jaxgifi.inputs.kinds import has_named_columns, is_pandas, is_records
+from jaxgifi.inputs.kinds import has_named_columns, is_mapping, is_pandas, is_records, is_series
 from jaxgifi.inputs.labels import as_number, in_order
 from jaxgifi.inputs.misreading import check_file, looks_measured, refuse_measurements, refuse_misread
 from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.linalg.arrays import Array, as_dense, is_float, is_sparse, xp
 from jaxgifi.runtime.failure import known, listed
 from jaxgifi.runtime.placement import on_host
+
+MOST_DENSIFIED = 2**27
 
 
 class Matrix(NamedTuple):
@@ -29,7 +31,9 @@ class Matrix(NamedTuple):
 
 def _categories(column: Column) -> tuple[Hashable, ...] | None:
     """The labels of a column that is categories, and None for one that is numbers."""
-    if column.labels is None or (not column.categorical and all(as_number(v) is not None for v in column.seen(None))):
+    if column.labels is None or column.measured:
+        return None
+    if not column.categorical and all(as_number(v) is not None for v in column.seen(None)):
         return None
     seen = column.seen(None)
     refuse_misread({column.name: seen}, column.categorical)
@@ -55,7 +59,7 @@ def _indicators(column: Column, labels: tuple[Hashable, ...], unseen: str) -> np
 
 def _from_frame(frame: Frame, name: Hashable, source: Any, fitted: Variable | None, unseen: str) -> Matrix:
     """Words and categoricals become indicators, named "column=label"."""
-    names = columns_of(fitted) if fitted is not None and fitted.source == "frame" else frame.names
+    names = columns_of(fitted) if fitted is not None and fitted.source == "frame" else frame.variables()
     if fitted is None:
         check_file(frame)
     if is_pandas(frame.native, "DataFrame") and names == frame.names and not (fitted and fitted.dummies):
@@ -95,7 +99,7 @@ def _from_array(data: Any, name: Hashable, fitted: Variable | None, unseen: str)
             values, Variable(name, tuple(range(data.shape[1])), "matrix"), rounding_of([data.dtype]) * data.shape[1]
         )
     data = as_dense(data)
-    array = data if isinstance(data, jax.Array) else np.asarray(unmasked(data))
+    array = data if isinstance(data, jax.Array) else native_order(np.asarray(unmasked(data)))
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or 0 in array.shape:
         raise ValueError(f"Set {name!r} must be a matrix with rows and columns, but has shape {array.shape}.")
@@ -112,11 +116,9 @@ def _from_array(data: Any, name: Hashable, fitted: Variable | None, unseen: str)
 
 def read_matrix(data: Any, name: Hashable, fitted: Variable | None = None, unseen: str = "error") -> Matrix:
     """One set. Named columns are put in the order that `fitted` has."""
-    if is_pandas(data, "Categorical") or isinstance(
-        nw.from_native(data, series_only=True, pass_through=True), nw.Series
-    ):
+    if is_series(data):
         data = {getattr(data, "name", None) or 0 if fitted is None else columns_of(fitted)[0]: data}
-    if has_named_columns(data) or isinstance(data, dict) or is_records(data):
+    if has_named_columns(data) or is_mapping(data) or is_records(data):
         matrix = _from_frame(Frame(data), name, "frame", fitted, unseen)
     else:
         matrix = _from_array(data, name, fitted, unseen)
@@ -135,6 +137,16 @@ def blanked(values: Array, codes: Sequence[Any] | None) -> Array:
     return xp.where(xp.isin(values, np.array(codes, values.dtype)), np.nan, values) if codes else values
 
 
+def densified(matrix: Matrix) -> Matrix:
+    """SciPy's sparse matrices stay on the host, so beside JAX arrays they become dense, if that is small enough."""
+    if is_sparse(matrix.values) and math.prod(matrix.values.shape) > MOST_DENSIFIED:
+        raise ValueError(
+            f"Beside JAX arrays or under a trace, sparse set {matrix.variable.name!r} would become dense, and the "
+            f"limit is {MOST_DENSIFIED:,} cells. Pass NumPy arrays, or make the Table with crossprod beforehand."
+        )
+    return matrix._replace(values=as_dense(matrix.values))
+
+
 def read_matrices(sets: Any, fitted: Coding | None = None, unseen: str = "error") -> list[Matrix]:
     """Sets of equal length, not yet searched for NaN. A dict's are found by name, and a list's by position."""
     named = named_sets(sets)
@@ -149,9 +161,7 @@ def read_matrices(sets: Any, fitted: Coding | None = None, unseen: str = "error"
     if len(set(lengths := [matrix.values.shape[0] for matrix in read])) > 1:
         raise ValueError(f"The sets must have the same number of rows, but have {lengths}.")
     if any(is_sparse(matrix.values) for matrix in read) and not on_host([matrix.values for matrix in read]):
-        raise TypeError(
-            "A SciPy sparse matrix stays on the host, so the other sets must be NumPy arrays or DataFrames."
-        )
+        return [densified(matrix) for matrix in read]
     return read
 
 

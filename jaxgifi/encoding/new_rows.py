@@ -74,7 +74,7 @@ def frame_for(data: Any, coding: Coding) -> Frame:
             )
         frame.position = {name: j for j, name in enumerate(names)}
     for variable in coding:
-        frame.blank(variable.name, variable.missing)
+        frame.blank(variable.name, variable.missing_labels)
     return frame
 
 

@@ -1,9 +1,11 @@
 """The keywords that say how to read data."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+from jaxgifi.crossproducts.layout import MAX_WIDTH, WIDER
 from jaxgifi.encoding.learning import Default
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.inputs.labels import as_names
@@ -15,6 +17,7 @@ class Options:
     """How to read data. `columns` are the active ones, if not all; `center` is for matrices.
 
     A row that lacks the `response` is left out. The `covariates` are among the `supplementary` columns.
+    Data with more than `most_columns` is refused before any is read.
     """
 
     levels: Levels = None
@@ -27,6 +30,7 @@ class Options:
     center: bool = True
     response: tuple[Hashable, ...] = ()
     covariates: tuple[Hashable, ...] = ()
+    most_columns: int = MAX_WIDTH
 
     def __post_init__(self) -> None:
         if self.missing not in ("category", "passive", "drop"):
@@ -34,16 +38,28 @@ class Options:
         object.__setattr__(self, "supplementary", as_names(self.supplementary))
         object.__setattr__(self, "center", bool(self.center))
 
+    @property
+    def named(self) -> set[Hashable]:
+        """The columns that the keywords name."""
+        by_name = [option for option in (self.levels, self.sizes) if isinstance(option, Mapping)]
+        return {*(self.columns or ()), *self.supplementary, *self.response, *itertools.chain(*by_name)}
+
     def choose(self, names: Sequence[Hashable]) -> list[Hashable]:
         """The columns to use, in the data's order."""
         extra = "partial" if self.covariates else "supplementary"
+        present = set(names)
         for what, asked in (("The analysis", self.columns or ()), (extra, self.supplementary)):
-            if unknown := [name for name in asked if name not in names]:
+            if unknown := [name for name in asked if name not in present]:
                 raise ValueError(f"{what} names {listed(unknown)}, but the columns are {listed(names, 12)}.")
         if both := set(self.columns or ()) & set(self.supplementary):
             raise ValueError(
                 f"Column {listed(both)} cannot be both active and {'a covariate' if self.covariates else extra}."
             )
-        if all(name in self.supplementary for name in names):
+        if present <= set(self.supplementary):
             raise ValueError("Every column is supplementary, which leaves nothing to analyse.")
-        return [name for name in names if self.columns is None or name in self.columns or name in self.supplementary]
+        used = present if self.columns is None else {*self.columns, *self.supplementary}
+        if len(used) > self.most_columns:
+            raise ValueError(
+                f"The data has {len(used):,} columns, and the limit here is {self.most_columns:,}. {WIDER}"
+            )
+        return [name for name in names if name in used]

@@ -1,10 +1,12 @@
 """What is known of each variable: its labels and its level. They never reach a compiled function."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Literal
 
 from jaxgifi.crossproducts.layout import Basis
+from jaxgifi.inputs.labels import in_order, labels_with_codes
+from jaxgifi.inputs.numbers import coded_values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Variable:
         unordered: The labels that were declared to be free of its order, or None.
         weightless: The labels that only rows of weight 0 had. New rows score them as missing.
         dummies: For a set of columns, the categories of each that is coded by indicators, as pairs (name, labels).
+        file_codes: The pairs (label, code) of a survey file, in the order of the codes.
+        measured: Whether that file calls it a scale, so that it is numbers where a method asks.
         gaps: How many of its cells were missing, if that could be counted.
     """
 
@@ -37,6 +41,33 @@ class Variable:
     weightless: tuple[Hashable, ...] = ()
     dummies: tuple[tuple[Hashable, tuple[Hashable, ...]], ...] = ()
     gaps: int | None = dataclasses.field(default=None, compare=False)
+    file_codes: tuple[tuple[Hashable, Hashable], ...] = ()
+    measured: bool = False
+
+    @property
+    def valued_by_codes(self) -> bool:
+        """Whether a survey file's codes are the numbers of its ordered labels."""
+        return coded_values(self.order or (), dict(self.file_codes)) is not None
+
+    @property
+    def label_values(self) -> dict[Hashable, float] | None:
+        """The number that each ordered label stands for: its code in a survey file, or else its place."""
+        if self.order is None:
+            return None
+        places: dict[Hashable, float] = {label: place for place, label in enumerate(self.order)}
+        return coded_values(self.order, dict(self.file_codes)) or places
+
+    @property
+    def missing_labels(self) -> tuple[Hashable, ...]:
+        """The values that were declared missing, and the labels that have them as codes."""
+        declared = self.missing or ()
+        return (*declared, *labels_with_codes(declared, dict(self.file_codes)))
+
+    def arranged(self, labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
+        """Return distinct `labels` in its declared order, or else in that of a survey file's codes, or else sorted."""
+        present = set(labels)
+        coded = [label for label, _ in self.file_codes]
+        return in_order(present, coded if self.order is None and coded and present <= set(coded) else self.order)
 
     @property
     def graded(self) -> bool:

@@ -15,7 +15,7 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.inputs.kinds import is_pandas
-from jaxgifi.inputs.labels import as_number, in_order
+from jaxgifi.inputs.labels import ValueLabel, as_number, in_order, labels_with_codes, merged_order
 from jaxgifi.linalg.arrays import Array, is_float, xp
 from jaxgifi.runtime.placement import on_host, traced
 
@@ -69,7 +69,8 @@ class Column:
     """One column: plain numbers, or codes into labels with -1 for missing.
 
     `ordered` says that the labels are in a declared order, and `categorical` that the dtype calls
-    them categories even if they are numbers.
+    them categories even if they are numbers. `disputed` says that its chunks declare orders that do not make one.
+    `file_codes` has the code that a survey file gave each label, and `measured` whether it calls them a scale.
     """
 
     def __init__(
@@ -80,12 +81,17 @@ class Column:
         *,
         ordered: bool = False,
         categorical: bool = False,
+        disputed: bool = False,
     ) -> None:
         self.name = name
         self.values = values
         self.ordered = ordered
         self.categorical = categorical
+        self.disputed = disputed
         self.labels = None if labels is None else [plain(label, name) for label in labels]
+        coded = [label for label in labels or () if type(label) is ValueLabel]
+        self.file_codes: dict[Hashable, Hashable] = {str(label): label.code for label in coded}
+        self.measured = bool(coded) and all(label.measured for label in coded)
 
     @cached_property
     def factors(self) -> tuple[np.ndarray, list[Hashable]]:
@@ -125,23 +131,42 @@ class Column:
         return missing if missing is not None and (traced(missing) or missing.any()) else None
 
     @property
+    def empty(self) -> bool:
+        """Whether it is known that every cell is missing."""
+        return self.gaps is not None and on_host(self.gaps) and bool(self.gaps.all())
+
+    @property
     def may_have_gaps(self) -> bool:
         """Whether it has missing cells, or is JAX floats, whose NaN a trace would hide."""
         floats = isinstance(self.values, jax.Array) and is_float(self.values)
         return floats or self.gaps is not None
 
     def without(self, values: Sequence[Hashable]) -> "Column":
-        """The column with `values` as missing cells. A number matches the text that spells it too."""
+        """The column with `values` as missing cells. A number matches the text that spells it, and a label's code."""
         numbers = [number for number in map(as_number, values) if number is not None]
         if self.labels is not None:
+            values = [*values, *labels_with_codes(values, self.file_codes)]
             labels = [None if label in values or as_number(label) in numbers else label for label in self.labels]
-            if not self.categorical and labels != self.labels and all(as_number(v) is not None for v in labels if v):
-                labels = [as_number(label) for label in labels]  # the codes were all that made it text
-            return Column(self.name, self.values, labels, ordered=self.ordered, categorical=self.categorical)
+            if not self.categorical and all(type(v) is not bool and as_number(v) is not None for v in labels if v):
+                labels = [plain(as_number(v), self.name) if isinstance(v, str) else v for v in labels]  # in any batch
+            column = Column(self.name, self.values, ordered=self.ordered, categorical=self.categorical)
+            column.labels = labels
+            column.disputed = self.disputed
+            column.file_codes = self.file_codes
+            column.measured = self.measured
+            return column
         matches = xp.isin(self.values, np.array(numbers, self.values.dtype if is_float(self.values) else None))
         if not numbers or (on_host(matches) and not matches.any()):
             return self
         return Column(self.name, xp.where(matches, np.nan, self.values))
+
+    def named(self, given: Iterable[Any]) -> tuple[Hashable, ...]:
+        """Return the labels that a user means, who may give their codes, or the text of its numbers."""
+        labels = [plain(label, self.name) for label in given]
+        if self.numeric:
+            return tuple(label if as_number(label) is None else plain(as_number(label), self.name) for label in labels)
+        by_code = {code: label for label, code in self.file_codes.items()}
+        return tuple(label if label in self.file_codes else by_code.get(label, label) for label in labels)
 
     @property
     def rounding(self) -> tuple[float, ...]:
@@ -163,6 +188,11 @@ def unmasked(numbers: Any) -> Any:
     return np.ma.filled(numbers.astype(np.float64), np.nan) if np.ma.isMaskedArray(numbers) else numbers
 
 
+def native_order(array: Any) -> Any:
+    """Return an array in this machine's byte order, as FITS and NetCDF files do not give it."""
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
+
+
 def _from_array(name: Hashable, values: Any) -> Column:
     if not isinstance(values, np.ndarray | jax.Array):
         if isinstance(values, str) or not hasattr(values, "__len__"):
@@ -170,6 +200,7 @@ def _from_array(name: Hashable, values: Any) -> Column:
         values = np.fromiter(values, object, len(values)) if not traced(values) else jax.numpy.asarray(values)
     if values.ndim != 1:
         raise ValueError(f"Column {name!r} has shape {values.shape}. Give each cell one value.")
+    values = native_order(values)
     if np.ma.isMaskedArray(values):
         values = np.array(values.tolist(), object)  # masked cells become None
     if values.dtype.kind == "b":
@@ -205,6 +236,8 @@ def _from_pandas(name: Hashable, series: Any) -> Column:
         return _from_narwhals(name, nw.from_native(sys.modules["pyarrow"].chunked_array(series), series_only=True))
     if getattr(series.dtype, "storage", None) == "pyarrow" and series.dtype.name in ("str", "string"):
         return _from_arrow(name, sys.modules["pyarrow"].array(series.array))
+    if is_pandas(series.dtype, "SparseDtype"):
+        return _from_array(name, np.asarray(series.array))
     if series.dtype.kind == "f":
         return Column(name, series.to_numpy(f"f{series.dtype.itemsize}", na_value=np.nan))
     return _factorized(name, series)
@@ -222,7 +255,11 @@ def _from_arrow(name: Hashable, values: Any) -> Column:
         same = number > 0 and chunk.dictionary.equals(chunks[number - 1].dictionary)
         dictionaries.append(dictionaries[-1] if same else chunk.dictionary.to_pylist())
     labels = list(dict.fromkeys(itertools.chain(*dictionaries)))
-    if not (coded and values.type.ordered) and len(labels) < 2**7:  # their final order, so that they are recoded once
+    declared = coded and values.type.ordered
+    order = merged_order(dict.fromkeys(map(tuple, dictionaries))) if declared else None
+    if order is not None:
+        labels = list(order)
+    elif len(labels) < 2**7:  # their final order, so that they are recoded once
         labels = list(in_order(labels, None))
     places = {label: place for place, label in enumerate(labels)}
     lookups = [[places[label] for label in dictionary] for dictionary in dictionaries]
@@ -235,7 +272,9 @@ def _from_arrow(name: Hashable, values: Any) -> Column:
         if lookup != list(range(len(lookup))):
             chunk_codes[:] = looked_up(np.array([*lookup, -1], codes.dtype), chunk_codes)
         start += len(chunk)
-    return Column(name, codes, list(places), ordered=coded and values.type.ordered, categorical=coded)
+    return Column(
+        name, codes, labels, ordered=order is not None, categorical=coded, disputed=declared and order is None
+    )
 
 
 def _from_narwhals(name: Hashable, series: nw.Series[Any]) -> Column:

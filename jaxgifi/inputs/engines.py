@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -57,6 +58,34 @@ def _of_dataset(dataset: Any, columns: Sequence[str]) -> Iterator[Any]:
             yield from group.to_batches(schema=schema, **options)
 
 
+def _with_ordered_dictionaries(batch: Any) -> Any:
+    import pyarrow
+
+    columns = [
+        pyarrow.DictionaryArray.from_arrays(column.indices, column.dictionary, ordered=True)
+        if pyarrow.types.is_dictionary(column.type)
+        else column
+        for column in batch.columns
+    ]
+    return pyarrow.RecordBatch.from_arrays(columns, batch.schema.names)
+
+
+def _of_duckdb(data: Any, needed: Columns) -> Iterator[Any]:
+    """Of a relation or a cursor. Its dictionaries are ENUMs, which are ordered, though Arrow is not told so."""
+    if hasattr(data, "project"):
+        columns = needed(data.columns)
+        data = data.project(", ".join('"' + name.replace('"', '""') + '"' for name in columns))
+    elif getattr(data, "description", None):
+        columns = [about[0] for about in data.description]
+    else:
+        raise TypeError("This DuckDB connection has no result. Pass connection.sql(query).")
+    read = getattr(data, "to_arrow_reader", None) or data.fetch_record_batch
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Arrow output on a DB-API result")  # it copies each batch once more
+        batches = read(_rows(columns) // 4)
+    return map(_with_ordered_dictionaries, batches)
+
+
 def batches_of(data: Any, needed: Columns) -> Iterable[Any]:
     """The batches of a stream. An engine reads only the columns that are needed."""
     if not is_lazy(data):
@@ -69,9 +98,7 @@ def batches_of(data: Any, needed: Columns) -> Iterable[Any]:
             chunk_size=_rows(columns) // 4
         )
     if comes_from(data, "duckdb"):
-        columns = needed(data.columns)
-        chosen = data.project(", ".join('"' + name.replace('"', '""') + '"' for name in columns))
-        return (getattr(chosen, "to_arrow_reader", None) or chosen.fetch_arrow_reader)(_rows(columns) // 4)
+        return _of_duckdb(data, needed)
     if hasattr(data, "iter_batches"):
         columns = needed(data.schema_arrow.names)
         return data.iter_batches(_rows(columns), columns=list(columns))

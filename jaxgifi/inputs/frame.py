@@ -1,9 +1,10 @@
 """One reader for every kind of table that users hold."""
 
 import numbers
+import re
 import sys
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +12,14 @@ import jax
 import narwhals as nw
 import numpy as np
 
-from jaxgifi.inputs.columns import Column, read_column
-from jaxgifi.inputs.kinds import comes_from, has_named_columns, is_lazy, is_pandas, is_records, is_sets
+from jaxgifi.inputs.columns import Column, native_order, read_column
+from jaxgifi.inputs.kinds import comes_from, has_named_columns, is_lazy, is_mapping, is_pandas, is_records, is_sets
 from jaxgifi.linalg.arrays import is_sparse
 from jaxgifi.runtime.failure import listed, warn
 from jaxgifi.runtime.placement import traced
 from jaxgifi.runtime.threads import in_threads
+
+_SAVED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
 def column_name(name: Any) -> Hashable:
@@ -84,6 +87,7 @@ class Frame:
                     "The data must be a DataFrame, a dict of columns or a 2-D array with a row for each case, "
                     f"not a {type(data).__name__} of shape {array.shape}."
                 )
+            array = native_order(array)
             self.array = array
             names = range(array.shape[1])
             self.length = len(array)
@@ -100,6 +104,13 @@ class Frame:
         """Whether any column is a JAX array."""
         parts = self.native.values() if isinstance(self.native, Mapping) else [self.native]
         return any(isinstance(part, jax.Array) or (isinstance(part, list) and traced(part[:1])) for part in parts)
+
+    def variables(self, asked: Collection[Hashable] = ()) -> tuple[Hashable, ...]:
+        """Return the names, less an index that pandas or Dask saved as a column, unless it is `asked` for."""
+        saved = {name for name in self.names if isinstance(name, str) and _SAVED_INDEX.fullmatch(name)}
+        if comes_from(self.native, "pyarrow") and (metadata := self.native.schema.pandas_metadata):
+            saved |= {name for name in metadata.get("index_columns", ()) if isinstance(name, str)}
+        return tuple(name for name in self.names if name not in saved or name in asked)
 
     def place(self, name: Hashable) -> int:
         if name not in self.position:
@@ -142,7 +153,7 @@ def first_set(data: Any) -> Any:
 
 def rows_at(data: Any, positions: np.ndarray) -> Any:
     """Return some rows of a table or of sets, in the type that they have."""
-    if isinstance(data, Mapping):
+    if is_mapping(data):
         return {name: rows_at(part, positions) for name, part in data.items()}
     if is_sets(data):
         return [rows_at(part, positions) for part in data]

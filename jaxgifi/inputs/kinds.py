@@ -5,6 +5,10 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import narwhals as nw
+
+from jaxgifi.linalg.arrays import is_sparse
+
 
 def is_pandas(data: Any, *kinds: str) -> bool:
     """Whether `data` is one of the named pandas classes, found out without importing pandas."""
@@ -15,10 +19,15 @@ def is_cell(value: Any) -> bool:
     return isinstance(value, str | bytes) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0
 
 
+def is_mapping(data: Any) -> bool:
+    """SciPy's DOK matrices are dicts too, but of cells."""
+    return isinstance(data, Mapping) and not is_sparse(data)
+
+
 def is_records(data: Any) -> bool:
     """Whether `data` is a list of rows, each a dict of cells or a named tuple."""
-    first = data[0] if isinstance(data, list | tuple) and data else None
-    return hasattr(first, "_asdict") or (isinstance(first, Mapping) and all(map(is_cell, first.values())))
+    first: Any = data[0] if isinstance(data, list | tuple) and data else None
+    return hasattr(first, "_asdict") or (is_mapping(first) and all(map(is_cell, first.values())))
 
 
 def comes_from(data: Any, library: str) -> bool:
@@ -46,7 +55,7 @@ def is_stream(data: Any) -> bool:
 
 def is_sets(data: Any) -> bool:
     """Whether `data` is a list or dict of matrices, and not a list of rows or a dict of columns."""
-    if isinstance(data, Mapping):
+    if is_mapping(data):
         return any(
             hasattr(value, "columns") or isinstance(value, Mapping) or len(getattr(value, "shape", ())) == 2
             for value in data.values()
@@ -60,6 +69,12 @@ def is_sets(data: Any) -> bool:
 def has_named_columns(data: Any) -> bool:
     """Whether `data` is a DataFrame of any library."""
     return hasattr(data, "columns")
+
+
+def is_series(data: Any) -> bool:
+    """Whether `data` is one column of any library, whose dtype may say more than an array's can."""
+    wrapped = nw.from_native(data, series_only=True, pass_through=True)
+    return is_pandas(data, "Categorical") or isinstance(wrapped, nw.Series)
 
 
 class Kind(enum.Enum):

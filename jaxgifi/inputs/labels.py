@@ -1,10 +1,29 @@
 """Names of columns and labels of categories: their numbers and their order."""
 
 import difflib
+import graphlib
 import math
 import unicodedata
-from collections.abc import Collection, Hashable, Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from typing import Any, Self
+
+from jaxgifi.runtime.failure import listed
+
+
+class ValueLabel(str):
+    """A label from an SPSS or Stata file. It carries its code through pandas, which would drop attributes of a column.
+
+    `measured` says that SPSS calls the column a scale, so that methods which ask take it for numbers.
+    """
+
+    code: Hashable
+    measured: bool
+
+    def __new__(cls, text: str, code: Hashable = None, measured: bool = False) -> Self:
+        label = super().__new__(cls, text)
+        label.code = code
+        label.measured = measured
+        return label
 
 
 def as_number(label: Any) -> float | None:
@@ -23,6 +42,17 @@ def as_names(names: Any) -> tuple[Hashable, ...]:
     return (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
 
 
+def chosen_columns(asked: Sequence[Any] | None, names: Sequence[str], source: object) -> list[str]:
+    """Return the columns of a file that were asked for, or all."""
+    present = set(names)
+    if unknown := [name for name in asked or () if name not in present]:
+        raise ValueError(
+            f"There is no column {listed(unknown)} in {source}. Its columns are {listed(names, 12)}."
+            + near_misses(unknown, names)
+        )
+    return list(names if asked is None else asked)
+
+
 def in_order(labels: Iterable[Hashable], order: Sequence[Hashable] | None) -> tuple[Hashable, ...]:
     """Distinct labels in their declared order; without one, numbers by value and then text."""
     present = set(labels)
@@ -36,6 +66,45 @@ def in_order(labels: Iterable[Hashable], order: Sequence[Hashable] | None) -> tu
         return number is None, number or 0, str(label) + "\0" + type(label).__name__
 
     return tuple(sorted(present, key=key))
+
+
+def merged_order(orders: Iterable[Sequence[Hashable]]) -> tuple[Hashable, ...] | None:
+    """Return the one order of all labels that agrees with each of `orders`, or None if there are none or several."""
+    sorter: graphlib.TopologicalSorter[Hashable] = graphlib.TopologicalSorter()
+    for order in orders:
+        for place, label in enumerate(order):
+            sorter.add(label, *order[max(0, place - 1) : place])
+    try:
+        sorter.prepare()
+    except graphlib.CycleError:
+        return None
+    merged = []
+    while sorter.is_active():
+        lowest, *tied = sorter.get_ready()
+        if tied:
+            return None
+        merged.append(lowest)
+        sorter.done(lowest)
+    return tuple(merged)
+
+
+def respelled(labels: Iterable[Hashable], known: Iterable[Hashable]) -> list[Hashable]:
+    """Return `labels`, with any that is not `known` replaced by the known one that spells the same number."""
+    spellings: dict[Hashable, Hashable] = {}
+    for label in known:
+        spellings[label] = label
+        if (number := as_number(label)) is not None:
+            spellings.setdefault(number, label)
+    numbers = ((label, as_number(label)) for label in labels)
+    return [
+        spellings.get(label, label if number is None else spellings.get(number, label)) for label, number in numbers
+    ]
+
+
+def labels_with_codes(codes: Collection[Hashable], file_codes: Mapping[Hashable, Hashable]) -> list[Hashable]:
+    """Return the labels to which a survey file gave one of `codes`."""
+    numbers = {as_number(code) for code in codes} - {None}
+    return [label for label, code in file_codes.items() if code in codes or as_number(code) in numbers]
 
 
 def missing_label(labels: Sequence[Hashable]) -> str:

@@ -35,12 +35,16 @@ def _separators(name: str, columns: int) -> list[str]:
 def check_file(frame: Frame) -> None:
     """Refuse a frame whose lines were not split, or whose header is a title."""
     first = frame.names[0]
+    if isinstance(first, str) and first.lower().startswith("sep="):
+        raise ValueError(f"The line {first!r} was read as the header. Read the file with read_survey.")
     if isinstance(first, str) and (marks := _separators(first, len(frame.names))):
         index = getattr(frame.native, "index", None)  # where pandas puts the fields that the header lacks
         cells = [*frame[first].seen(None)[:20], *([] if index is None else map(str, index[:20]))]
         for mark in marks:
             if sum(str(cell).count(mark) >= first.count(mark) - 1 and mark in str(cell) for cell in cells) > 1:
-                raise ValueError(f"Column {first!r} holds whole lines of a file. Read it with sep={mark!r}.")
+                raise ValueError(
+                    f"Column {first!r} holds whole lines of a file. Read it with read_survey, or with sep={mark!r}."
+                )
     unnamed = sum(map(is_unnamed, frame.names[1:]))
     spilled = len(frame.names) == 1 and getattr(getattr(frame.native, "index", None), "nlevels", 1) > 1
     if (unnamed > 1 or len(frame.names) == 2) and unnamed >= len(frame.names) / 2 and _all_text(frame):
@@ -48,7 +52,7 @@ def check_file(frame: Frame) -> None:
     if spilled and not frame[first].numeric:
         raise ValueError(
             f"The columns are named {listed(frame.names, 3)}, so a title or an empty row was read as the header. "
-            "Read the file with header= or skiprows= set to the number of lines above the real one."
+            "Read the file with read_survey, or set header= or skiprows= to the number of lines above the real one."
         )
 
 
@@ -66,7 +70,7 @@ def _marks(texts: list[str]) -> str | None:
     if not fitting:
         return None
     how = " or ".join(fitting[: 2 if fitting[:2] == list(_MARKS.values())[:2] else 1])  # 1,234 is either
-    return f"Strip {listed(symbols)}, and mind {how}" if symbols else f"Read the file with {how}"
+    return f"Strip {listed(symbols)}, and mind {how}" if symbols else f"Read the file with read_survey, or with {how}"
 
 
 def misreading(labels: Sequence[Hashable]) -> tuple[list[Hashable], str] | None:
@@ -83,7 +87,7 @@ def misreading(labels: Sequence[Hashable]) -> tuple[list[Hashable], str] | None:
             else None
         )
     digits = [word for word in words if any(map(str.isdigit, word))]
-    plain = [word for word in words if word not in digits]
+    plain = [word for word in words if not any(map(str.isdigit, word))]
     if digits and len(plain) <= 2 and (how := _marks([text for text in texts if text not in plain])):
         return [*digits], f"look like numbers that were read as text. {how}"
     if len(labels) - len(words) > (2 if len(words) == 1 and not digits else 12 * len(words)):

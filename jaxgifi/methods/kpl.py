@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from jaxgifi.crossproducts.layout import check_width
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.descent import Limits
@@ -15,6 +16,9 @@ from jaxgifi.methods.review import diagnostics
 from jaxgifi.results.kpl import KPL, Pairwise
 from jaxgifi.solvers import kpl as solver
 from jaxgifi.solvers import pairwise as pairs
+
+MOST_COLUMNS = 4096
+"""Of the table that `kpl` turns, since every sweep passes over all of it for each set."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -95,7 +99,9 @@ def kpl(
     References:
         De Leeuw (2015), Multiset Canonical Correlation Analysis.
     """
-    problem = pose(load(data, Options(levels, sizes, sample_weight, missing), sets), sets)
+    source = load(data, Options(levels, sizes, sample_weight, missing, most_columns=MOST_COLUMNS), sets)
+    check_width([basis.size for basis in source.layout.bases], [v.name for v in source.coding], MOST_COLUMNS)
+    problem = pose(source, sets)
     bases = problem.layout.bases
     fixed = tuple(fix_first and all(bases[j].kind == "numeric" for j in members) for members in problem.sets)
     return Posed(problem, _Diagonalization(problem.widths(), fixed, read_limits(tol, max_iter, problem.table)))

@@ -115,7 +115,8 @@ def mca(
     References:
         Gifi (1990), Nonlinear Multivariate Analysis. Le Roux and Rouanet (2010), Multiple Correspondence Analysis.
     """
-    source = load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary), sets)
+    options = Options(levels, sizes, sample_weight, missing, supplementary=supplementary, most_columns=MAX_CATEGORIES)
+    source = load(data, options, sets)
     layout = source.layout
     free = sets is None and design is None and not equal
     specific = exclude is not None and (not isinstance(exclude, Sized) or isinstance(exclude, str) or len(exclude) > 0)

@@ -9,14 +9,29 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.runtime.placement import float_type, traced
 
+LIMITS = {
+    "starts": 10_000,
+    "max_iter": 2_000_000_000,
+    "replicates": 1_000_000,
+    "permutations": 1_000_000,
+    "folds": 100_000,
+    "copies": 8192,
+    "degree": 50,
+}
+"""The most that each count may be. Past them, a call would run out of memory or of time, or its counter overflow."""
 
-def whole(value: Any, name: str, least: int = 1) -> int:
-    """`value` as an int, or an error that names the argument."""
+
+def whole(value: Any, name: str, least: int = 1, most: int | None = None) -> int:
+    """`value` as an int, or an error that names the argument. By default, `most` is its limit in `LIMITS`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number that is known before tracing, not {value!r}.")
-    if int(value) < least:
+    count = int(value)
+    if count < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
-    return int(value)
+    most = LIMITS.get(name) if most is None else most
+    if most is not None and count > most:
+        raise ValueError(f"{name} is {count:,}, and the limit is {most:,}.")
+    return count
 
 
 def tolerance(tol: Any, *arrays: Any) -> Array:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, cast
@@ -19,6 +20,8 @@ from jaxgifi.runtime.threads import WORKERS
 from jaxgifi.simulate.programs import Program, chunk_on
 
 Experiment = Callable[..., Any]
+
+MOST_RUNS = 100_000_000
 
 
 def _as_arrays(values: Sequence[Any]) -> np.ndarray | None:
@@ -169,10 +172,12 @@ def study(
     key = read_key(key)
     if traced(key):
         raise TypeError("key must be a concrete JAX random key: replicates are run from the host, outside jit.")
-    count = whole(replicates, "replicates")
+    count = whole(replicates, "replicates", most=MOST_RUNS)
     chunk_size = whole(chunk_size, "chunk_size")
     conditions = _conditions({} if over is None else over)
     shape = tuple(map(len, conditions.values()))
+    if (runs := count * math.prod(shape)) > MOST_RUNS:
+        raise ValueError(f"The study has {runs:,} replicates over all conditions, and the limit is {MOST_RUNS:,}.")
     cells = list(np.ndindex(shape))
     with progress_bar(total=count * len(cells), shown=progress) as bar:
         if client is None:

@@ -46,7 +46,8 @@ def cca(moments: Moments, model: Model, ridge: Array, space: RowSpace | None, wi
     weights = xp.stack([lifted_weights(space, model.blocks, side) for side in weights])
     covariances = xp.stack([lifted_covariances(space, model.blocks, side) for side in covariances])
     loadings = covariances * inverse_deviation[None, :, None]
-    sign = signs(loadings.sum(0))  # the sum of the variates is the score of MCCA
+    deciding = loadings.sum(0) * model.signing[:, None] if model.deferring else loadings.sum(0)
+    sign = signs(deciding)  # the sum of the variates is the score of MCCA
     sign = (sign * upward(loadings.sum(0) * sign, model.number if space is None else None))[None]
     slopes = covariances @ roots @ roots
     return Solution(

@@ -17,6 +17,7 @@ from jaxgifi.linalg.rotations import straightened, sweep
 from jaxgifi.linalg.spectral import eigh, signs
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.size_classes import best_of
+from jaxgifi.solvers.mcca import active_inverse_deviations
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import block_eigh, by_set, flat, whitened
 
@@ -127,7 +128,7 @@ def kpl(moments: Moments, model: Model, widths: tuple[int, ...], fixed: tuple[bo
     rotations, ssq, run = _best_rotations(matrix, widths, np.array(fixed, np.int32), ranks, limits)
 
     axes = flat(rotations.mT @ by_set((white.whitener @ start).T, widths), widths).T
-    inverse_deviation = moments.margins.inverse_deviation[:, None]
+    inverse_deviation = active_inverse_deviations(moments.margins, model)[:, None]
     axes = axes * signs(block_diagonal(moments.within, model.set_blocks) @ axes * inverse_deviation)
     gamma = axes.T @ moments.between @ axes
     values, vectors = block_eigh(gamma, widths)

@@ -65,8 +65,8 @@ def eigenproblem(
 
 
 def active_inverse_deviations(margins: Margins, model: Model) -> Array:
-    """Return each column's `inverse_deviation`, and 0 for the supplementary columns, which have no say in a sign."""
-    return xp.where(model.active, margins.inverse_deviation, 0)
+    """Return each column's `inverse_deviation`, and 0 for those that have no say in a sign."""
+    return xp.where(model.signing, margins.inverse_deviation, 0)
 
 
 def without_constants(coefficients: Array, mean: Array, model: Model) -> Array:
@@ -141,7 +141,8 @@ def mcca(moments: Moments, model: Model, ridge: Array, space: RowSpace | None) -
     correlations = induced_correlations(moments, axes.weights, model)
     inverse_deviation = moments.margins.inverse_deviation if space is None else inverse(space.deviation)
     lifts = lifted_weights, lifted_covariances, lifted_weights
-    axes = Axes(*(lift(space, model.blocks, array) for lift, array in zip(lifts, axes))).oriented(inverse_deviation)
+    axes = Axes(*(lift(space, model.blocks, array) for lift, array in zip(lifts, axes)))
+    axes = axes.oriented(inverse_deviation * model.signing if model.deferring else inverse_deviation)
     axes = axes.times(upward(axes.covariances * inverse_deviation[:, None], model.number if space is None else None))
     reported = reported_covariances(axes, moments.margins, model, lambda vectors: moments.covariance @ vectors)
     loadings = reported * moments.margins.complete * inverse_deviation[:, None]

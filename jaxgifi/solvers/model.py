@@ -33,6 +33,7 @@ class Model:
         monotone: (m,), and whether they may not decrease.
         excluded: The columns that keep their part in the margins, and get no weight.
         dummies: The first of the two columns of each number that has two values, and was taken for categories.
+        deferring: The first of the two columns of a variable whose second one decides a sign, if they tie.
         standardize: Whether a ridge measures each column in its standard deviations.
     """
 
@@ -49,6 +50,7 @@ class Model:
     excluded: tuple[int, ...] = ()
     standardize: bool = False
     dummies: tuple[int, ...] = ()
+    deferring: tuple[int, ...] = ()
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -82,6 +84,13 @@ class Model:
         active = owners(self.sets, len(self.disjoint))[self.variable] < len(self.sets)
         active[list(self.excluded)] = False
         return active
+
+    @cached_property
+    def signing(self) -> np.ndarray:
+        """Which columns (K,) have a say in the sign of a dimension."""
+        signing = self.active.copy()
+        signing[list(self.deferring)] = False
+        return signing
 
     @cached_property
     def number(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from jaxgifi.linalg.implicit import envelope, root
 from jaxgifi.linalg.spectral import eigh, inverse_root, polar, signs
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.size_classes import best_of, normal
-from jaxgifi.solvers.mcca import Axes, induced_correlations, upward
+from jaxgifi.solvers.mcca import Axes, active_inverse_deviations, induced_correlations, upward
 from jaxgifi.solvers.model import Model, solver
 from jaxgifi.solvers.whitened import Whitened, whitened
 
@@ -91,7 +91,9 @@ def orthogonal_gcca(moments: Moments, model: Model, starts: int, key: Array | No
     values, principal = eigh(a.T @ white.matrix @ a, ndim)
     weights = white.whitener @ a @ principal
     coefficients = weights @ inverse_root(weights.T @ moments.between @ weights)
-    axes = Axes(coefficients, moments.between @ coefficients, weights).oriented(moments.margins.inverse_deviation)
+    axes = Axes(coefficients, moments.between @ coefficients, weights).oriented(
+        active_inverse_deviations(moments.margins, model)
+    )
     axes = axes.times(upward(axes.covariances * moments.margins.inverse_deviation[:, None], model.number))
     result = Solution(
         loss=envelope(_Sets.loss, sets, a, sets.loss(a)),

@@ -254,7 +254,8 @@ def rgcca(moments: Moments, model: Model, settings: Settings, space: RowSpace | 
         each = zip(ascent.spans, columns.axes, columns.variances)
         loadings = [_on_columns((along * unit)[span], turn) * inverse_sqrt(v)[:, None] for span, turn, v in each]
         explained = xp.stack([v @ x[:, 0] ** 2 / v.sum() for v, x in zip(columns.variances, loadings)])
-        sign = _signs(loadings, c, settings.scheme)
+        deciding = loadings[0] * model.signing[model.set_blocks[0], None] if model.deferring else loadings[0]
+        sign = _signs([deciding, *loadings[1:]], c, settings.scheme)
         signed = (
             xp.concatenate([x[:, 0] * turn for x, turn in zip(part, sign)]) for part in (weights, direct, loadings)
         )

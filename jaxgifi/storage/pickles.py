@@ -13,7 +13,7 @@ _MOVED = {
     "results.display": "results.reporting.display",
     "solvers.aspect": "solvers.optimal.aspect",
     "tables.layout": "crossproducts.layout",
-    "frames.survey_files": "inputs.survey_files",
+    "frames.survey_files": "inputs.files.survey",
 }
 
 

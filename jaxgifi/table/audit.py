@@ -32,7 +32,7 @@ def check_stream(table: Table, options: Options, length: int, findings: Findings
             if too_many or looks_measured(variable.labels, length, numbers):
                 suspects[variable.name] = variable.labels
     refuse_measurements(suspects)
-    check_missing(table.coding, {v.name for v in table.coding if v.gaps != 0}, findings)
+    check_missing(table.coding, findings)
 
 
 def _counts(table: Table) -> list[np.ndarray]:
@@ -85,12 +85,16 @@ def check_model(table: Table, sets: Blocks, default: Default, findings: Findings
         return
     check_unordered(table.coding, findings)
     for basis, variable, counts in zip(table.layout.bases, table.coding, _counts(table)):
-        if basis.active and (default == "scaling" or basis.kind != "crisp" or basis.degree is not None):
-            check_order(variable, findings)
-        numbers = [label not in (variable.unordered or ()) and type(label) in (int, float) for label in variable.labels]
+        heeds_order = basis.active and (default == "scaling" or basis.kind != "crisp" or basis.degree is not None)
+        if heeds_order and check_order(variable, findings):
+            continue
+        coded = variable.label_values if variable.valued_by_codes else None
+        spelled = [label if coded is None else coded.get(label) for label in variable.labels]
+        free = variable.unordered or ()
+        numbers = [label not in free and type(x) in (int, float) for label, x in zip(variable.labels, spelled)]
         if basis.kind != "crisp" or variable.source == "codes" or variable.level == "nominal" or sum(numbers) < 3:
             continue
-        values = np.array(list(itertools.compress(variable.labels, numbers)), float)
+        values = np.array(list(itertools.compress(spelled, numbers)), float)
         order = values.argsort()
         declared = variable.missing is not None or basis.excluded
         if not declared and (codes := missing_codes.missing_codes(values[order], counts[numbers][order])):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxgifi.checks.audit import check_frame, check_matrices
+from jaxgifi.checks.audit import check_frame, check_matrices, check_weight_variable
 from jaxgifi.checks.declarations import check_missing
 from jaxgifi.checks.findings import Findings
 from jaxgifi.checks.not_rows import check_rows
@@ -16,20 +16,20 @@ from jaxgifi.crossproducts.rows import Knots, Rows, gaps
 from jaxgifi.encoding.codes import UNSEEN, counting_rows, encode, report_unseen, usable
 from jaxgifi.encoding.learning import Default, Learned, default_level, learn, levels_by_name
 from jaxgifi.encoding.levels import Level, Nominal, Numeric, Ordinal, Spline, missing_of
-from jaxgifi.encoding.matrices import Matrix, as_coded, blanked, complete_rows, read_matrices
+from jaxgifi.encoding.matrices import Matrix, as_coded, blanked, complete_rows, densified, read_matrices
 from jaxgifi.encoding.new_rows import Encoder, frame_for
 from jaxgifi.encoding.options import Options
 from jaxgifi.encoding.sampling import Sampling, design_columns, parts_of, weighting_of
 from jaxgifi.encoding.variables import Coding, Variable
 from jaxgifi.encoding.weights import Weights, check_total, look_sampled, read_weights
 from jaxgifi.inputs.columns import Column
-from jaxgifi.inputs.frame import Frame, check_alignment, named_sets
+from jaxgifi.inputs.frame import Frame, check_alignment, first_set, named_sets
 from jaxgifi.inputs.kinds import Kind
 from jaxgifi.inputs.misreading import check_file
 from jaxgifi.linalg.arrays import Array, is_float, xp
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import known, listed
-from jaxgifi.runtime.placement import float_type, on_host, traced
+from jaxgifi.runtime.placement import float_type, is_array, on_host, traced
 from jaxgifi.table.table import Table
 from jaxgifi.table.uniting import united
 
@@ -144,15 +144,18 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None, whole: bo
         raise ValueError(f"sets must use each of the {len(named)} matrices.")
     check_alignment([*named.values(), *parts_of(options.sample_weight)])
     matrices = read_matrices(data, None if earlier is None else earlier.coding)
-    matched = set()
     for j, ((values, variable, rounding), level) in enumerate(zip(matrices, levels)):
         codes = missing_of(level)
         matrices[j] = Matrix(blanked(values, codes), dataclasses.replace(variable, missing=codes), rounding)
         if codes and (not on_host(values) or np.isin(values, np.array(codes)).any()):
-            matched.add(variable.name)
+            findings.matched.add(variable.name)
+    if not on_host([part for part in parts_of(options.sample_weight) if is_array(part)]):
+        matrices = list(map(densified, matrices))
+    if options.sample_weight is None:
+        check_weight_variable(first_set(data), findings)
     rows, coding = as_coded(matrices)
     if whole:
-        check_missing(coding, matched, findings)
+        check_missing(coding, findings)
     check_matrices(rows, coding, findings)
     weights = read_weights(options.sample_weight, rows.length)
     keep = None
@@ -222,7 +225,8 @@ class _Batch(NamedTuple):
         rule: Default = options.default if active else "supplementary"
         if name in options.covariates or options.default == "numbers":
             rule = "numbers"
-        level = level or default_level(column, rule, self.counted)
+        if level is None and (self.whole or not column.empty):  # a batch with no cell says nothing of a column's kind
+            level = default_level(column, rule, self.counted)
         weights = self.weights.values
         if weights is not None and isinstance(level, Spline) and isinstance(options.sample_weight, Sampling):
             weights = weights / weights.max()  # `quantiles` scales these up to a mean of 1
@@ -243,20 +247,23 @@ def _blank(frame: Frame, name: Hashable, values: Sequence[Hashable] | None) -> b
         return False
     before = frame[name]
     frame.blank(name, values)
-    return frame[name] is not before and (before.labels is None or frame[name].labels != before.labels)
+    if before.labels is None:
+        return frame[name] is not before
+    return (frame[name].labels or []).count(None) > before.labels.count(None)
 
 
 def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bool, findings: Findings) -> Coded:
     weights = read_weights(options.sample_weight, frame.length, frame)
     if whole and weights.values is not None:
         check_total(weights.values.max())
-    among = [name for name in frame.names if name not in design_columns(options.sample_weight)]
+    design = design_columns(options.sample_weight)
+    among = [name for name in frame.variables(options.named) if name not in design]
     names = options.choose(among)
     sizes = _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
     if frame.array is None:
         frame.read_ahead(names)
-    matched = {name for name, level in levels.items() if _blank(frame, name, missing_of(level))}
+    findings.matched |= {name for name, level in levels.items() if _blank(frame, name, missing_of(level))}
 
     cells = _missing_cells(frame, names, sizes)
     keep = None if cells is None else _rows_to_keep(cells, names, options, whole, findings)
@@ -278,14 +285,14 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
         extra = _extra(basis, has_gaps, traceable, options.missing, active or name in options.covariates)
         basis = dataclasses.replace(basis, extra=extra, active=active, required=name in options.response)
         variable = dataclasses.replace(variable, missing=missing_of(level))
-        if name in before:
+        if name in before and (level is not None or basis.kind == before[name][0].kind):
             basis, variable = united(*before[name], basis, variable)
         learned.append(Learned(basis, dataclasses.replace(variable, gaps=count), knots))
     bases, coding, all_knots = zip(*learned)
     layout = Layout(bases, options.missing)
     check_frame(frame, layout, coding, [name for name in names if levels[name] is None and whole], findings)
     if whole:
-        check_missing(coding, matched, findings)
+        check_missing(coding, findings)
     rows = encode(frame, layout, coding, all_knots)
     return Coded(_training_rows(frame, rows, layout, coding, weights, keep, batch.counted), all_knots, layout, coding)
 
@@ -297,6 +304,8 @@ def _read_columns(data: Any, options: Options, findings: Findings, earlier: Tabl
     check_alignment([data, *parts_of(options.sample_weight), *(data.values() if isinstance(data, dict) else ())])
     if earlier is None:
         check_file(frame)
+    if options.sample_weight is None:
+        check_weight_variable(data, findings)
     if whole and options.sizes is None:
         check_rows(frame, options.default == "categories" and options.levels is None)
     return _read_frame(frame, options, earlier, whole, findings)

@@ -1,7 +1,7 @@
 """Applying a method's keywords to a table that is already made."""
 
 import dataclasses
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from jaxgifi.encoding.levels import Level, Levels, Numeric, Ordinal, Spline, mis
 from jaxgifi.encoding.options import Options
 from jaxgifi.encoding.variables import Variable
 from jaxgifi.inputs.columns import Column
+from jaxgifi.inputs.labels import labels_with_codes
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
 from jaxgifi.runtime.failure import is_refit, known, listed
@@ -52,7 +53,8 @@ def _change(table: Table, j: int, level: Level | None, options: Options) -> _Cha
     basis = table.layout.bases[j]
     variable = table.coding[j]
     new_codes = set(missing_of(level) or ()) - set(variable.missing or ())
-    if new_codes and (basis.kind != "crisp" or basis.degree is not None or new_codes & set(variable.labels)):
+    counted = {*new_codes, *labels_with_codes(new_codes, dict(variable.file_codes))}
+    if new_codes and (basis.kind != "crisp" or basis.degree is not None or counted & set(variable.labels)):
         raise ValueError(
             f"Column {variable.name!r} was counted with {listed(new_codes)} as values. Give levels= to burt."
         )
@@ -63,12 +65,14 @@ def _change(table: Table, j: int, level: Level | None, options: Options) -> _Cha
     places = {label: place for place, label in enumerate(labels)}
     codes = np.array([places[label] for label in variable.labels] + ([] if basis.extra == "none" else [-1]))
     column = Column(variable.name, codes, labels, ordered=bool(variable.order), categorical=variable.source == "labels")
+    column.file_codes = dict(variable.file_codes)
+    column.measured = variable.measured
     if not (level or variable.level) and options.default == "scaling" and variable.name not in options.supplementary:
         level = Ordinal() if coded else default_level(column, "scaling", None)
     if (
         not (level or variable.level)
         and (options.default == "numbers" or variable.name in options.covariates)
-        and variable.source == "numbers"
+        and (variable.source == "numbers" or variable.measured)
     ):
         level = Numeric()
     if level is None:
@@ -81,7 +85,7 @@ def _change(table: Table, j: int, level: Level | None, options: Options) -> _Cha
     extra = "hidden" if table.layout.passive and new_basis.kind == "numeric" else basis.extra
     layout = Layout((dataclasses.replace(new_basis, extra=extra),), table.layout.missing)
     rows = encode({variable.name: column}, layout, (new_variable,), (knots,))
-    origin = np.where(layout.numbers, np.nanmin(rows.numbers[0]) if layout.dense else 0, 0.0)
+    origin = np.where(layout.numbers, np.nanmin(rows.numbers[0]) if layout.dense and labels else 0, 0.0)
     rows, origin, knots, _ = together((rows, origin, knots, table.origin))
     matrix = indicators(layout, rows) if layout.crisp else dense_columns(layout, rows, origin, (knots,))
     new_variable = dataclasses.replace(new_variable, source="codes") if coded else new_variable
@@ -183,3 +187,30 @@ def relevel(table: Table, options: Options) -> Table:
     knots = tuple(change.knots for change in changes)
     coding = tuple(change.variable for change in changes)
     return pooled([mapped(table, formed, origin=origin, knots=knots, layout=layout.with_bases(bases), coding=coding)])
+
+
+def _as_numbers(table: Table, names: Collection[Hashable], options: Options) -> Table:
+    """Return the table with some variables, so far whole numbers or empty, at the numeric level."""
+    changed = relevel(table, dataclasses.replace(options, levels=dict.fromkeys(names, Numeric()), sample_weight=None))
+    observed = dict(changed.observed)
+    for j in changed.layout.watched:
+        basis = table.layout.bases[j]
+        if table.names[j] in names and not basis.width:
+            observed[j] = np.zeros_like(changed.moments)
+        elif table.names[j] in names and basis.extra == "none" and not table.layout.passive:
+            observed[j] = changed.moments
+        elif table.names[j] in names:
+            raise ValueError(
+                f"Column {table.names[j]!r} is categories in some batches and numbers in others. Give its level."
+            )
+    return dataclasses.replace(changed, observed=observed)
+
+
+def with_the_same_numbers(tables: Sequence[Table], options: Options) -> list[Table]:
+    """Return the tables of some batches, with every column numeric that any of them has found to be."""
+    numeric = {v.name for table in tables for v in table.coding if v.level == "numeric"}
+    alike = []
+    for table in tables:
+        behind = {v.name for v in table.coding if v.name in numeric and v.level is None and v.source != "labels"}
+        alike.append(_as_numbers(table, behind, options) if behind else table)
+    return alike

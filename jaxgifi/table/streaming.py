@@ -1,9 +1,8 @@
 """A Table from batches, one after another, or from the partitions of a Dask DataFrame, side by side."""
 
 import functools
-import itertools
 import operator
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -20,7 +19,9 @@ from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import on_host, together, traced
 from jaxgifi.runtime.progress import progress_bar
 from jaxgifi.table.audit import check_labels, check_stream
+from jaxgifi.table.keys import Keys, check_keys, common_keys, possible_keys
 from jaxgifi.table.reading import read
+from jaxgifi.table.releveling import with_the_same_numbers
 from jaxgifi.table.table import Table
 from jaxgifi.table.tabulating import table_of
 
@@ -35,6 +36,7 @@ class _Sum(NamedTuple):
     length: int = 0
     names: frozenset[Hashable] = frozenset()
     dtype: Any = None  # of the JAX arrays that they were
+    keys: Keys | None = None
 
 
 def _needed(options: Options, names: Sequence[str]) -> Sequence[str]:
@@ -42,8 +44,7 @@ def _needed(options: Options, names: Sequence[str]) -> Sequence[str]:
     by_position = any(isinstance(option, list | tuple | np.ndarray) for option in (options.levels, options.sizes))
     if options.columns is None or by_position:
         return names
-    named = [option for option in (options.levels, options.sizes) if isinstance(option, Mapping)]
-    wanted = {*options.choose(names), *design_columns(options.sample_weight), *itertools.chain(*named)}
+    wanted = {*options.choose(names), *design_columns(options.sample_weight), *options.named}
     return [name for name in names if name in wanted]
 
 
@@ -66,16 +67,21 @@ def _of_batch(batch: Any, where: str, options: Options, earlier: _Sum, mesh: Any
         raise type(error)(f"In {where}, counting from 0: {error}") from error
     if not on_host(table) and not traced(table):  # a running sum in float32 would stall
         table, dtype = jax.tree.map(lambda x: np.asarray(x, np.float64), table), table.moments.dtype
-    return _Sum(table, findings, coded.rows.length, names, dtype)
+    return _Sum(table, findings, coded.rows.length, names, dtype, possible_keys(coded, options))
 
 
-def _added(*parts: _Sum) -> _Sum:
+def _added(options: Options, *parts: _Sum) -> _Sum:
     findings = Findings(*(part.findings for part in parts))
     filled = [part for part in parts if part.table is not None]
     if not filled:
         return _Sum(None, findings)
-    table = functools.reduce(operator.add, (part.table for part in filled))
-    return filled[-1]._replace(table=table, findings=findings, length=sum(part.length for part in filled))
+    tables = with_the_same_numbers([cast("Table", part.table) for part in filled], options)
+    return filled[-1]._replace(
+        table=functools.reduce(operator.add, tables),
+        findings=findings,
+        length=sum(part.length for part in filled),
+        keys=common_keys([part.keys or {} for part in filled]),
+    )
 
 
 def _in_turn(data: Any, options: Options, mesh: Any) -> _Sum:
@@ -85,7 +91,7 @@ def _in_turn(data: Any, options: Options, mesh: Any) -> _Sum:
         for where, batch in one_ahead(batches) if is_native(data) else batches:
             part = _of_batch(batch, where, options, total, mesh)
             try:
-                total = _added(total, part)
+                total = _added(options, total, part)
             except ValueError as error:
                 raise ValueError(f"In {where}, counting from 0: {error}") from error
             bar.update(part.length)
@@ -111,23 +117,23 @@ def _computed(task: Any, leaves: Sequence[Any]) -> _Sum:
 
 
 def _side_by_side(data: Any, options: Options) -> _Sum:
-    """Each task is a pure function of its inputs, so Dask can repeat one whose worker died, and counts it once."""
+    """One graph, run once, since a second run of a shuffle may deal the rows in another way.
+
+    Each task is a pure function of its inputs, so Dask can repeat one whose worker died, and counts it once.
+    """
     import dask
 
     partitions = data[list(_needed(options, list(data.columns)))].to_delayed()
-    # Dask would take these apart, and look for its own collections in them.
-    of_partition = functools.partial(_of_batch, options=options)
-    first = _Sum(None, Findings())
-    done = 0
-    while first.table is None and done < len(partitions):  # the first one with rows says which columns are numbers
-        task = dask.delayed(functools.partial(of_partition, earlier=first))(partitions[done], f"partition {done}")
-        first = _added(first, task.compute())
-        done = done + 1
-    later = dask.delayed(functools.partial(of_partition, earlier=first))
-    tasks = leaves = [later(partitions[i], f"partition {i}") for i in range(done, len(partitions))]
+    # Dask would take the options apart, and look for its own collections in them.
+    of_partition = dask.delayed(functools.partial(_of_batch, options=options))
+    add = dask.delayed(functools.partial(_added, options))
+    nothing = dask.delayed(_Sum(None, Findings()), traverse=False)
+    first = of_partition(partitions[0], "partition 0", earlier=nothing)  # it says which columns are numbers
+    later = [of_partition(partitions[i], f"partition {i}", earlier=first) for i in range(1, len(partitions))]
+    tasks = leaves = [first, *later]
     while len(tasks) > 1:
-        tasks = [dask.delayed(_added)(*tasks[i : i + _BRANCHES]) for i in range(0, len(tasks), _BRANCHES)]
-    return _added(first, _computed(tasks[0], leaves)) if tasks else first
+        tasks = [add(*tasks[i : i + _BRANCHES]) for i in range(0, len(tasks), _BRANCHES)]
+    return _computed(tasks[0], leaves)
 
 
 def _streamed(data: Any, options: Options, findings: Findings, mesh: Any) -> Table:
@@ -142,6 +148,7 @@ def _streamed(data: Any, options: Options, findings: Findings, mesh: Any) -> Tab
             "The data has no rows." if is_lazy(data) else "The iterator gave no rows. Has it been used up already?"
         )
     check_stream(total.table, options, total.length, findings)
+    check_keys(total.keys or {}, findings)
     return together(total.table, total.dtype)
 
 

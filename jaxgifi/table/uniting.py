@@ -10,7 +10,7 @@ from jaxgifi.crossproducts.layout import Basis, Layout, check_width
 from jaxgifi.crossproducts.merging import mapped, pooled
 from jaxgifi.crossproducts.table import CrossProducts
 from jaxgifi.encoding.variables import Coding, Variable
-from jaxgifi.inputs.labels import as_number, in_order
+from jaxgifi.inputs.labels import as_number, in_order, merged_order, respelled
 from jaxgifi.linalg.arrays import xp
 from jaxgifi.runtime.failure import known, listed, only_if
 from jaxgifi.runtime.placement import together
@@ -27,7 +27,8 @@ def rearranged(table: CrossProducts, old_coding: Coding, layout: Layout, coding:
         old = table.layout.bases[j]
         block = table.layout.blocks[j]
         by_label = (basis.kind == "crisp" and basis.degree is None) or variable.source == "frame"
-        places = dict(zip(old_coding[j].labels, block))
+        old_labels = old_coding[j].labels
+        places = dict(zip(respelled(old_labels, variable.labels) if variable.missing else old_labels, block))
         source += [places.get(label, -1) for label in variable.labels] if by_label else block[: basis.width]
         source += [] if basis.extra == "none" else [-1 if old.extra == "none" else block[-1]]
     index = np.array([*source, table.layout.size])
@@ -51,6 +52,8 @@ def _joint_order(a: Variable, b: Variable) -> tuple[Hashable, ...] | None:
                 return order
     if a.order is None and b.order is None:
         return None
+    if a.order and b.order and (merged := merged_order([a.order, b.order])):
+        return merged
     raise ValueError(
         f"Column {a.name!r} has the order {listed(a.order or a.labels)} in one table and "
         f"{listed(b.order or b.labels)} in the other. Give all its labels with Ordinal(order=[...])."
@@ -72,7 +75,7 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
         a, b = (dataclasses.replace(a if a.labels else b, gaps=v.gaps, weightless=v.weightless) for v in (a, b))
     if a.level and b.level and (a.level, a.copies) != (b.level, b.copies):
         raise ValueError(f"Column {a.name!r} is {a.level} in one table and {b.level} in the other.")
-    if not free and a.order != b.order and a.labels and b.labels:
+    if not free and a.label_values != b.label_values and a.labels and b.labels:
         raise ValueError(f"Column {a.name!r} is numbered by its declared order, which differs between tables.")
     for what in ("missing", "unordered"):
         if set(getattr(a, what) or ()) != set(getattr(b, what) or ()):
@@ -90,13 +93,16 @@ def united(basis: Basis, a: Variable, other: Basis, b: Variable) -> tuple[Basis,
     if not free:
         return dataclasses.replace(basis, extra=extra), variable
     texts = [{label for label in v.labels if isinstance(label, str)} for v in (a, b)]
-    if bool(texts[0]) != bool(texts[1]) and set(map(str, a.labels)) & set(map(str, b.labels)):
+    if bool(texts[0]) != bool(texts[1]) and a.missing:  # a missing word made digits numbers, but not beside other words
+        text = [*texts[0], *texts[1]]
+        a, b = (dataclasses.replace(v, labels=tuple(respelled(v.labels, [*text, *map(str, v.labels)]))) for v in (a, b))
+    elif bool(texts[0]) != bool(texts[1]) and set(map(str, a.labels)) & set(map(str, b.labels)):
         raise ValueError(
             f"Column {a.name!r} holds numbers in one table and the same numbers as text in the other: "
             f"{listed(a.labels, 3)} and {listed(b.labels, 3)}. Read it with one dtype."
         )
     order = _joint_order(a, b)
-    labels = in_order(a.labels + b.labels, order)
+    labels = dataclasses.replace(variable, order=order).arranged(a.labels + b.labels)
     if (
         variable.level == "ordinal"
         and order is None

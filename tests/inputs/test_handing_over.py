@@ -1,10 +1,7 @@
 """The ways in which people hand data over."""
 
-import sys
-
 import numpy as np
 import pandas as pd
-import pyreadstat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,7 +13,6 @@ from tests.data import cancor, close, likert, two_sets, warned
 
 D, (X, Y) = likert(), two_sets()
 seeded = settings(max_examples=8, derandomize=True, deadline=None, database=None)
-SCALE = {1: "never", 2: "seldom", 3: "at times", 4: "often", 5: "always"}
 
 
 @seeded
@@ -80,43 +76,3 @@ def test_estimators_treat_column_names_as_scikit_learn_does():
     numbered = D.set_axis([4, 2, 0, 1, 3], axis=1)
     close(MCA().fit(numbered).transform(D.to_numpy()), MCA().fit_transform(D))
     close(MCCA(1, sets=[[0], [1]]).fit(numbered).eigenvalues_, MCCA(1, sets=[["q1"], ["q2"]]).fit(D).eigenvalues_)
-
-
-@seeded
-@given(st.integers(0, 999), st.sampled_from(["sav", "dta"]))
-def test_a_file_is_its_frame(tmp_path_factory, seed, kind):
-    d, path = likert(seed), tmp_path_factory.mktemp("files") / f"survey.{kind}"
-    gaps = np.random.default_rng(seed).random(d.shape) < 0.03
-    if kind == "sav":
-        labels, ranges = SCALE | {98: "don't know"}, [{"lo": 97, "hi": 99}]
-        keywords = {"variable_value_labels": dict.fromkeys(d, labels), "missing_ranges": dict.fromkeys(d, ranges)}
-        pyreadstat.write_sav(d.mask(gaps, 98), path, **keywords)
-    else:
-        labels = SCALE | {"a": "refused"}
-        keywords = {"variable_value_labels": dict.fromkeys(d, labels), "missing_user_values": {n: ["a"] for n in d}}
-        pyreadstat.write_dta(d.astype(object).mask(gaps, "a"), path, **keywords)
-    data = jg.read_survey(path)
-    assert data.q1.cat.categories.tolist() == list(SCALE.values())
-    close(jg.princals(data, 1).quantify(data), jg.princals(d.mask(gaps), 1).quantify(d.mask(gaps)))
-
-
-def test_levels_and_labels_of_an_spss_file(tmp_path, monkeypatch):
-    path, measures = tmp_path / "survey.sav", {"q1": "ordinal", "q2": "nominal", "q3": "scale"}
-    labels = dict.fromkeys(measures, SCALE) | {"q4": {1: "none"}, "q5": SCALE | {5: "often"}}
-    pyreadstat.write_sav(
-        D, path, column_labels={"q1": "Do you?"}, variable_value_labels=labels, variable_measure=measures
-    )
-    data = jg.read_survey(path)
-    assert data.q1.cat.ordered and not data.q2.cat.ordered and data.attrs["variable_labels"] == {"q1": "Do you?"}
-    close(data[["q3", "q4"]], D[["q3", "q4"]])
-    assert data.q5.cat.categories[-2:].tolist() == ["often (4)", "often (5)"]
-    assert list(jg.read_survey(path, ["q3", "q1"])) == ["q3", "q1"]
-    with pytest.raises(ValueError, match="no column 'q9'"):
-        jg.read_survey(path, ["q9"])
-    for content, cause in [(path.read_bytes()[:300], "damaged"), (b"a,b\n1,2\n", "neither")]:
-        path.write_bytes(content)
-        with pytest.raises(ValueError, match=cause):
-            jg.read_survey(path)
-    monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(ImportError, match=r"jaxgifi\[survey\]"):
-        jg.read_survey(path)

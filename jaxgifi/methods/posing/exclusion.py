@@ -18,6 +18,7 @@ def _places(basis: Basis, variable: Variable) -> dict[Hashable, int | None]:
         return {}
     places: dict[Hashable, int | None] = dict.fromkeys((*(variable.order or ()), *variable.weightless))
     places |= {label: place for place, label in enumerate(variable.labels)}
+    places |= {code: places[label] for label, code in variable.file_codes if label in places and code not in places}
     if basis.extra != "none":
         places[None] = basis.width
     elif variable.gaps:

@@ -14,6 +14,7 @@ from jaxgifi.crossproducts.table import CrossProducts
 from jaxgifi.encoding.new_rows import Encoder
 from jaxgifi.encoding.variables import Coding, is_nominal_by_default
 from jaxgifi.encoding.weights import check_total
+from jaxgifi.inputs.labels import in_order
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, places, take
 from jaxgifi.methods.posing.arguments import Sets
@@ -73,7 +74,14 @@ class Problem(NamedTuple):
             for block, basis, variable in zip(layout.blocks, layout.bases, self.coding)
             if is_nominal_by_default(basis, variable) and basis.width == basis.shown == 2
         )
-        return model_of(layout, self.sets, ndim, excluded, unordered, standardize, dummies)
+        # The two categories of a variable always tie. The first as sorted decides, in whatever order a file has them.
+        deferring = tuple(
+            block[0]
+            for block, basis, variable in zip(layout.blocks, layout.bases, self.coding)
+            if variable.file_codes and variable.order is None and basis.shown == 2 and not basis.excluded
+            if variable.labels != in_order(variable.labels, None) and not (layout.passive and variable.gaps)
+        )
+        return model_of(layout, self.sets, ndim, excluded, unordered, standardize, dummies, deferring)
 
     def with_observed_correlations(self, array: Array, coefficients: Array) -> Array:
         """`array` (K, p), with the correlations of supplementary numbers taken over the rows that have them."""
@@ -138,6 +146,7 @@ def model_of(
     unordered: tuple[int, ...] = (),
     standardize: bool = False,
     dummies: tuple[int, ...] = (),
+    deferring: tuple[int, ...] = (),
 ) -> Model:
     free = layout.extras.copy()
     free[list(unordered)] = True
@@ -153,6 +162,7 @@ def model_of(
         excluded=excluded,
         standardize=standardize,
         dummies=dummies,
+        deferring=deferring,
     )
 
 
@@ -163,7 +173,7 @@ def variable_sets(layout: Layout, coding: Coding, sets: Sets) -> Blocks:
         names = listed(coding[j].name for j in layout.active)
         raise ValueError(
             f"The analysis needs at least two variables or sets, but has only one: {names}. "
-            "If that is a whole line of a file, read it with the right sep=."
+            "If that is a whole line of a file, read it with read_survey, or with the right sep=."
         )
     if layout.passive and any(len(members) > 1 for members in blocks):
         raise ValueError("missing='passive' needs each variable to be its own set. Use 'category' or 'drop'.")

@@ -16,6 +16,7 @@ from jaxgifi.crossproducts.layout import Missing
 from jaxgifi.methods.posing.method import Posed
 from jaxgifi.methods.posing.problem import Problem
 from jaxgifi.results.base import Result
+from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import quietly
 
 P = ParamSpec("P")
@@ -119,6 +120,9 @@ def public(*, missing: tuple[str, ...]) -> Callable[[Callable[P, Posed[R]]], Cal
         def pose(*arguments: Any, **keywords: Any) -> Posed[R]:
             if keywords.get("missing") in typing.get_args(Missing):
                 check_mode(keywords["missing"])
+            for count in ("starts", "max_iter"):  # before the data is read, which may take long
+                if isinstance(keywords.get(count), int):
+                    whole(keywords[count], count)
             problem, method = function(*arguments, **keywords)
             method = dataclasses.replace(method, name=name, missing_modes=missing)
             if isinstance(problem, Problem):

@@ -1,0 +1,1 @@
+"""The files that surveys come in, as DataFrames."""
