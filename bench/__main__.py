@@ -6,9 +6,11 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from bench import afternoon, calibration, measure, release, scale, targets, workflows
+from bench import afternoon, calibration, measure, mixed, release, scale, targets, workflows
 
-CASES = afternoon.CASES | targets.CASES | workflows.CASES | scale.CASES | release.CASES | calibration.CASES
+CASES = (
+    afternoon.CASES | targets.CASES | workflows.CASES | mixed.CASES | scale.CASES | release.CASES | calibration.CASES
+)
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--here"]:

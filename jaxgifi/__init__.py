@@ -19,11 +19,13 @@ from jaxgifi.inputs.files.survey import read_survey
 from jaxgifi.methods.aspect import aspect, lineals
 from jaxgifi.methods.ca import ca
 from jaxgifi.methods.cca import cca
+from jaxgifi.methods.imputation import impute
 from jaxgifi.methods.joint import joint_ca
 from jaxgifi.methods.kpl import kpl, pairwise
 from jaxgifi.methods.losses import eckart_young_loss, mcca_loss, meet_loss
 from jaxgifi.methods.mca import famd, mca
 from jaxgifi.methods.mcca import mcca, orthogonal_gcca
+from jaxgifi.methods.mfa import mfa
 from jaxgifi.methods.posing.design import additive_design
 from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.methods.rotation import rotate
@@ -61,6 +63,7 @@ __all__ = [
     "famd",
     "homals",
     "horseshoe",
+    "impute",
     "influence",
     "joint_ca",
     "kpl",
@@ -70,6 +73,7 @@ __all__ = [
     "mcca",
     "mcca_loss",
     "meet_loss",
+    "mfa",
     "morals",
     "orthogonal_gcca",
     "overals",

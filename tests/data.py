@@ -59,6 +59,7 @@ def warned(pattern, call):
 
 
 MORE = json.loads((ROOT / "tests/reference/more.json").read_text())
+THIRD = json.loads((ROOT / "tests/reference/third.json").read_text())
 ANES = reference("anes96")
 SURVEY = ANES[EXPECTED["anes96_mca"]["columns"]]
 BLANKED = SURVEY.assign(selfLR=SURVEY.selfLR.mask(SURVEY.index % 7 == 0), educ=SURVEY.educ.mask(SURVEY.index % 11 == 0))

@@ -42,6 +42,15 @@ def gapped(method, missing, **keywords):
     return fit
 
 
+def mixed(w, gaps=False):
+    x, y = sets(w)[0].T
+    if not gaps:
+        return {"a": ROWS[:, 0], "b": ROWS[:, 1], "x": x, "y": y}
+    where = jnp.where if isinstance(w, jax.Array) else np.where
+    turn = np.arange(N) % 9
+    return {"a": np.where(turn == 0, -1, ROWS[:, 0]), "b": ROWS[:, 1], "x": where(turn == 1, np.nan, x), "y": y}
+
+
 def scaled(fit):
     return fit.loss, fit.eigenvalues, fit.quantify(ROWS[:3]), fit.transform(ROWS[:3])
 
@@ -120,6 +129,15 @@ METHODS = {
     ),
     "passive mca": (gapped(jg.mca, "passive"), lambda f: (f.shares, f.discrimination, f.loadings)),
     "passive princals": (gapped(jg.princals, "passive", ndim=1, starts=2), lambda f: (f.shares, f.loadings)),
+    "mfa": (
+        lambda w: jg.mfa(mixed(w), sets=[["a", "x"], ["b", "y"]], sizes={"a": 3, "b": 4}, sample_weight=w),
+        lambda f: (f.eigenvalues, f.rv, f.set_coordinates, f.partial_quantifications, f.contributions),
+    ),
+    "impute": (
+        lambda w: jg.impute(mixed(w, gaps=True), 1, shrinkage=w[0], tol=1e-14, sizes={"a": 3, "b": 4}, sample_weight=w),
+        lambda f: (f.eigenvalues, f.filled[:9], f.completed["x"][:9]),
+    ),
+    "imputed mca": (gapped(jg.mca, "impute", ndim=1), lambda f: (f.eigenvalues, f.quantifications)),
     "optax": (coded(jg.princals, 1, solver=optax.lbfgs(), starts=1, tol=0), scaled),
 }
 

@@ -48,6 +48,8 @@ class Case:
             keywords |= {"sets": [NAMES[:3], NAMES[3:]], "ndim": 2}
         if name == "lineals":  # its lowest optimum has no association, and so no stable value
             keywords["starts"] = 1
+        if name == "mfa":
+            keywords |= {"sets": [NAMES[:2], NAMES[2:5], NAMES[5:]], "levels": dict.fromkeys("ace", "nominal")}
         self.method = functools.partial(call, **keywords)
         self.counts = "counts" in parameters
         self.rows = survey(width)
@@ -92,6 +94,8 @@ def strength(fit):
 def test_transform(case):
     if not hasattr(case.fit, "transform"):
         assert case.answer(lambda: jg.plot.objects(case.fit, case.data)) is None
+    elif hasattr(case.fit, "completed"):
+        pd.testing.assert_frame_equal(case.fit.transform(case.data), case.data)
     elif case.counts:
         close(case.fit.transform(case.data), case.fit.row_coordinates)
     else:
@@ -174,6 +178,9 @@ def test_the_held_out_score_of_very_many_cases_is_the_fits_own_value(case):
     chosen = case.answer(lambda: jg.cross_validate(case.method, key=0, folds=2, **many))
     if chosen is None:
         return
+    if case.fit._scored_on == "cells":  # a hidden cell is predicted less well than an observed one is fitted
+        assert 0.5 < chosen.scores.mean() < case.fit.eigenvalues.sum()
+        return
     own_values = {
         "minus the held-out loss": lambda: -(1 - fit.eigenvalues**0.5).sum() / 2 if case.counts else -fit.loss,
         "held-out R squared": lambda: fit.r2,
@@ -221,6 +228,7 @@ POINTS = {
     "joint": lambda case: case.fit.quantifications[:4, :2],
     "loadings": lambda case: first_of(case.fit, "loadings", "x_loadings")[:4, :2],
     "discrimination": lambda case: case.fit.discrimination[:, :2],
+    "set_map": lambda case: case.fit.set_coordinates,
     "kpl_eigenvalues": lambda case: case.fit.to_frame()[["exact", "approximate"]],
 }
 
@@ -228,8 +236,14 @@ POINTS = {
 @pytest.mark.parametrize("name", jg.plot.__all__)
 def test_plots(case, name):
     plot = getattr(jg.plot, name)
+    if name == "partial_points":
+        plot = functools.partial(plot, data=case.data, top=None)
     parameters = inspect.signature(plot).parameters
-    data = [case.data for key in parameters if key in ("data", "x", "y") and parameters[key].default is not None]
+    data = [
+        case.data
+        for key in parameters
+        if key in ("data", "x", "y") and parameters[key].default is parameters[key].empty
+    ]
     if "dims" in parameters and len(strength(case.fit)) < 2:
         with pytest.raises((TypeError, ValueError), match=f"1 dimension|{type(case.fit).__name__}"):
             plot(case.fit, *data)
@@ -240,6 +254,8 @@ def test_plots(case, name):
     if name in POINTS:
         for point in np.asarray(POINTS[name](case)):
             assert np.isclose(drawn(picture), point).all(1).any()
+    elif name == "partial_points":
+        close(picture.lines[-1].get_xydata(), case.fit.transform(case.data))
     elif name == "contributions":
         widths = np.array([bar.get_width() for bar in plot(case.fit, top=999).patches])
         close(widths.sum(), 2 if case.counts else 1)

@@ -78,6 +78,7 @@ def test_consumers_name_no_concrete_result_but_for_plots_of_one_method():
         ("plot/clouds.py", "CCA"),
         ("plot/diagnostics.py", "KPL"),
         ("plot/diagnostics.py", "Scaled"),
+        ("plot/partial.py", "MFA"),
         ("plot/sets.py", "CCA"),
         ("plot/sets.py", "RGCCA"),
     }

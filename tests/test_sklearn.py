@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import jaxgifi as jg
-from jaxgifi.sklearn import CA, CCA, FAMD, MCA, MCCA, RGCCA, Morals, Princals
+from jaxgifi.sklearn import CA, CCA, FAMD, MCA, MCCA, MFA, RGCCA, Imputer, Morals, Princals
 from tests.data import ANES, SURVEY, close
 
 BY_NAME = "the check expects any class named CCA to return the variates of y too, which would break a Pipeline"
@@ -26,6 +26,8 @@ CANNOT_APPLY = {"CCA": dict.fromkeys(("check_transformer_general", "check_transf
         MCCA(1),
         CA(1),
         FAMD(1),
+        MFA(1),
+        Imputer(0),
         RGCCA(1, ridge=0.5),
         CCA(1),
         Princals(1, levels="numeric", starts=1),
@@ -93,7 +95,9 @@ def test_a_categorical_y_keeps_its_kind_and_order():
     close(CCA().fit(words, x.educ).correlations_, jg.cca(words, x.educ).correlations)
 
 
-@pytest.mark.parametrize("estimator", [MCA(), FAMD(), Princals(), MCCA(), RGCCA(1), CCA(), CA(), Morals()], ids=repr)
+@pytest.mark.parametrize(
+    "estimator", [MCA(), FAMD(), MFA(), Princals(), MCCA(), RGCCA(1), CCA(), CA(), Morals()], ids=repr
+)
 def test_output_and_routed_weights(estimator):
     x, y = SURVEY.drop(columns="PID").set_axis(SURVEY.index + 5), SURVEY.PID.to_numpy()
     if hasattr(estimator, "transform"):

@@ -10,7 +10,7 @@ import numpy as np
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, consecutive
 
-Missing = Literal["category", "passive", "drop"]
+Missing = Literal["category", "passive", "drop", "impute"]
 Weighting = Literal["counts", "sampling", "clusters"]
 
 MAX_WIDTH = 8192
@@ -19,9 +19,12 @@ MAX_WIDTH = 8192
 MAX_CATEGORIES = 2_000_000
 """The most that there may be when no table is formed."""
 
+MAX_CELLS = 2**27
+"""Of rows that are held as one dense matrix."""
+
 WIDER = (
-    f"Only plain mca of rows in memory, and mcca, cca and rgcca of matrices that are wider than long, can go past "
-    f"{MAX_WIDTH:,}."
+    f"Only rows in memory can go past {MAX_WIDTH:,}: in plain mca, or, if they are wider than long, in mcca, cca and "
+    f"rgcca of matrices, and in famd and mfa of up to {MAX_CELLS:,} cells."
 )
 
 
@@ -130,6 +133,10 @@ class Layout:
     @property
     def passive(self) -> bool:
         return self.missing == "passive"
+
+    @property
+    def imputed(self) -> bool:
+        return self.missing == "impute"
 
     @cached_property
     def extras(self) -> np.ndarray:

@@ -28,7 +28,7 @@ class Margins(NamedTuple):
 class Moments(NamedTuple):
     """Second moments (K, K), divided by the number of rows.
 
-    Without passive cells all three are the covariance matrix. With them, `between` is G' M^-1 G less
+    As a rule all three are the covariance matrix. With passive cells, `between` is G' M^-1 G less
     its trivial part and `within` is G'G, both divided by the sum of the rows' observed shares M.
     """
 
@@ -57,6 +57,13 @@ def margins(sums: Array, squares: Array, total: Array, shared_total: Array, layo
     )
 
 
+def _as_if_crisp(covariance: Array, mean: Array, layout: Layout) -> Array:
+    """Imputed indicators are fractions. They keep the metric of their margins, and are not whitened."""
+    same_variable = (layout.owner[:, None] == layout.owner[None, :]) & layout.indicators[:, None]
+    crisp = np.array([basis.kind == "crisp" for basis in layout.bases])[layout.owner]
+    return xp.where(same_variable & crisp[:, None], xp.diag(mean) - xp.outer(mean, mean), covariance)
+
+
 @staged
 def moments(table: CrossProducts) -> Moments:
     """This is where a missing-value mode ends: no solver knows of one."""
@@ -70,7 +77,8 @@ def moments(table: CrossProducts) -> Moments:
     if table.shared is None:
         column_margins = margins(sums, xp.diag(products), total, total, layout, table.origin)
         covariance = products / total - xp.outer(column_margins.mean, column_margins.mean)
-        return Moments(covariance, covariance, covariance, column_margins, sound)
+        within = _as_if_crisp(covariance, column_margins.mean, layout) if layout.imputed else covariance
+        return Moments(covariance, within, covariance, column_margins, sound)
     counted = layout.units & np.isin(layout.owner, layout.active)
     shared_total = xp.where(counted, sums, 0).sum() / len(layout.active)
     column_margins = margins(sums, xp.diag(products), total, shared_total, layout, table.origin)

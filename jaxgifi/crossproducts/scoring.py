@@ -1,9 +1,11 @@
 """Rows times coefficients, without building the rows' indicator matrix."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 
+from jaxgifi.crossproducts.filling import centred_and_filled
 from jaxgifi.crossproducts.layout import Layout
 from jaxgifi.crossproducts.rows import Knots, Rows, dense_columns, dense_places, observed_share
 from jaxgifi.linalg.arrays import Array, either, is_float, xp
@@ -20,6 +22,7 @@ class Centring:
     total: Array
     knots: Knots
     layout: Layout = static_field()
+    filling: Array | None = dataclasses.field(default=None, kw_only=True)  # the model that imputes missing cells
 
 
 def _looked_up(layout: Layout, codes: Array, values: Array) -> Array:
@@ -37,9 +40,17 @@ def _looked_up(layout: Layout, codes: Array, values: Array) -> Array:
     return below + (codes - xp.floor(codes))[:, :, None] * (pick(xp.ceil(codes)) - below)
 
 
+def filled(centring: Centring, rows: Rows) -> Array:
+    """The centred columns (n, K) of the rows of a fit that imputes."""
+    assert centring.filling is not None
+    return centred_and_filled(rows, centring.origin, centring.mean, centring.knots, centring.layout, centring.filling)
+
+
 def scores(centring: Centring, rows: Rows, coefficients: Array) -> Array:
     """The centred columns of the rows times `coefficients` (K, p): (n, p)."""
     layout = centring.layout
+    if centring.filling is not None:
+        return filled(centring, rows) @ coefficients
     result = xp.zeros((rows.length, coefficients.shape[1]), coefficients.dtype)
     if layout.crisp:
         result = result + _looked_up(layout, rows.codes, coefficients).sum(0)
@@ -80,6 +91,8 @@ def transformed(centring: Centring, rows: Rows, coefficients: Array) -> Array:
 def squared_distances(centring: Centring, rows: Rows, metric: Array) -> Array:
     """The sum (n, 1) of the squares of the rows' centred columns, each times its `metric` (K, 1)."""
     layout = centring.layout
+    if centring.filling is not None:
+        return filled(centring, rows) ** 2 @ metric
     mean = centring.mean[:, None]
     result = xp.zeros((rows.length, 1), metric.dtype)
     if layout.crisp:  # (g - mean)^2 is linear in an indicator g

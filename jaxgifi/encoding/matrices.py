@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxgifi.crossproducts.layout import MAX_CELLS
 from jaxgifi.crossproducts.rows import Rows
 from jaxgifi.encoding.variables import Coding, Variable, columns_of
 from jaxgifi.inputs.columns import Column, native_order, rounding_of, unmasked
@@ -19,8 +20,6 @@ from jaxgifi.inputs.numbers import numbers_of
 from jaxgifi.linalg.arrays import Array, as_dense, is_float, is_sparse, xp
 from jaxgifi.runtime.failure import known, listed
 from jaxgifi.runtime.placement import on_host
-
-MOST_DENSIFIED = 2**27
 
 
 class Matrix(NamedTuple):
@@ -139,10 +138,10 @@ def blanked(values: Array, codes: Sequence[Any] | None) -> Array:
 
 def densified(matrix: Matrix) -> Matrix:
     """SciPy's sparse matrices stay on the host, so beside JAX arrays they become dense, if that is small enough."""
-    if is_sparse(matrix.values) and math.prod(matrix.values.shape) > MOST_DENSIFIED:
+    if is_sparse(matrix.values) and math.prod(matrix.values.shape) > MAX_CELLS:
         raise ValueError(
             f"Beside JAX arrays or under a trace, sparse set {matrix.variable.name!r} would become dense, and the "
-            f"limit is {MOST_DENSIFIED:,} cells. Pass NumPy arrays, or make the Table with crossprod beforehand."
+            f"limit is {MAX_CELLS:,} cells. Pass NumPy arrays, or make the Table with crossprod beforehand."
         )
     return matrix._replace(values=as_dense(matrix.values))
 

@@ -1,7 +1,7 @@
 """Applying a fit to new rows."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from jaxgifi.encoding.codes import UNSEEN, counting_rows, encode, report_unseen
 from jaxgifi.encoding.covariates import new_with_covariates
 from jaxgifi.encoding.matrices import matrix_rows
 from jaxgifi.encoding.variables import Coding
-from jaxgifi.inputs.frame import Frame
-from jaxgifi.inputs.kinds import is_pandas, is_records
+from jaxgifi.inputs.frame import Frame, check_alignment, named_sets, set_frame
+from jaxgifi.inputs.kinds import is_pandas, is_records, is_sets
 from jaxgifi.linalg.arrays import Array, added, xp
 from jaxgifi.linalg.precision import precise
 from jaxgifi.runtime.failure import known, listed
@@ -53,6 +53,7 @@ class Encoder(Centring):
             layout.with_bases(layout.bases[j] for j in variables),
             tuple(self.coding[j] for j in variables),
             self.effective,
+            filling=None if self.filling is None else self.filling[:, columns],
         )
 
 
@@ -63,9 +64,27 @@ def as_rows(data: Any, names: Sequence[Hashable]) -> Any:
     return [data] if isinstance(data, Mapping) and is_records([data]) else data
 
 
+def _rejoined(sets: Any, coding: Coding) -> dict[Hashable, Any]:
+    """Return the columns of a fit that joined sets. A list's sets, and an array's columns, go by position."""
+    sources = [cast("tuple[Hashable, Hashable]", variable.joined_from) for variable in coding]
+    owners = list(dict.fromkeys(owner for owner, _ in sources))
+    given = named_sets(sets)
+    if not set(owners) <= set(given):
+        if isinstance(sets, Mapping) or len(given) < len(owners):
+            raise ValueError(f"Expected the sets {listed(owners)}, as in the fit.")
+        given = dict(zip(owners, sets))
+    check_alignment(given.values())
+    frames = {owner: set_frame(given[owner]) for owner in owners}
+    for owner, frame in frames.items():
+        names = [name for source, name in sources if source == owner]
+        if frame.array is not None and not set(names) <= set(frame.names) and len(names) == len(frame.names):
+            frame.position = {name: j for j, name in enumerate(names)}
+    return {variable.name: frames[owner].raw(name) for variable, (owner, name) in zip(coding, sources)}
+
+
 def frame_for(data: Any, coding: Coding) -> Frame:
     """`data` as a Frame with the fit's missing codes. The columns of an array take the fit's names, in order."""
-    frame = Frame(data)
+    frame = Frame(_rejoined(data, coding) if coding[0].joined_from and is_sets(data) else data)
     names = [variable.name for variable in coding]
     if frame.array is not None and not all(name in frame.position for name in names):
         if len(frame.names) != len(names):
@@ -81,6 +100,8 @@ def frame_for(data: Any, coding: Coding) -> Frame:
 def _complete(encoder: Encoder) -> Array:
     """Which variables have no value for a missing cell, since the fit saw none."""
     layout = encoder.layout
+    if layout.imputed:
+        return np.zeros(len(layout.bases), bool)
     extra = np.array([basis.extra for basis in layout.bases])
     if layout.passive or "hidden" not in extra:
         return (extra == "none") & (not layout.passive)
@@ -106,7 +127,7 @@ def new_rows(data: Any, encoder: Encoder, unseen: str) -> Rows:
     if layout.matrices:
         return matrix_rows(data, coding, layout.missing, unseen)
     frame = frame_for(data, coding)
-    rows = encode(frame, layout, coding, encoder.knots, between=True)
+    rows = encode(frame, layout, coding, encoder.knots, between=not layout.imputed)
     if on_host(rows) and not layout.dense and rows.codes.min() >= 0:
         return rows
     strange = (rows.codes == UNSEEN) & ~_weightless(frame, rows, encoder)
@@ -150,5 +171,7 @@ def score(
     if list(variables) != list(range(len(layout.bases))):
         encoder = encoder.part(variables)
         coefficients = coefficients[layout.columns(variables)]
-    centring = Centring(encoder.origin, encoder.mean, encoder.total, encoder.knots, encoder.layout)
+    centring = Centring(
+        encoder.origin, encoder.mean, encoder.total, encoder.knots, encoder.layout, filling=encoder.filling
+    )
     return apply(scorer, centring, new_rows(data, encoder, unseen), coefficients)

@@ -2,10 +2,11 @@
 
 import dataclasses
 import itertools
+import typing
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from jaxgifi.crossproducts.layout import MAX_WIDTH, WIDER
+from jaxgifi.crossproducts.layout import MAX_CELLS, MAX_WIDTH, WIDER, Missing
 from jaxgifi.encoding.learning import Default
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.inputs.labels import as_names
@@ -17,7 +18,8 @@ class Options:
     """How to read data. `columns` are the active ones, if not all; `center` is for matrices.
 
     A row that lacks the `response` is left out. The `covariates` are among the `supplementary` columns.
-    Data with more than `most_columns` is refused before any is read.
+    Data with more than `most_columns` is refused before any is read, unless its rows are few and the method has a
+    `row_space`. Sets of DataFrames or matrices are `joined` into one table of columns, or else stay matrices.
     """
 
     levels: Levels = None
@@ -31,10 +33,12 @@ class Options:
     response: tuple[Hashable, ...] = ()
     covariates: tuple[Hashable, ...] = ()
     most_columns: int = MAX_WIDTH
+    row_space: bool = False
+    joined: bool = False
 
     def __post_init__(self) -> None:
-        if self.missing not in ("category", "passive", "drop"):
-            raise ValueError(f"missing must be 'category', 'passive' or 'drop', not {self.missing!r}.")
+        if self.missing not in typing.get_args(Missing):
+            raise ValueError(f"missing must be 'category', 'passive', 'drop' or 'impute', not {self.missing!r}.")
         object.__setattr__(self, "supplementary", as_names(self.supplementary))
         object.__setattr__(self, "center", bool(self.center))
 
@@ -44,8 +48,8 @@ class Options:
         by_name = [option for option in (self.levels, self.sizes) if isinstance(option, Mapping)]
         return {*(self.columns or ()), *self.supplementary, *self.response, *itertools.chain(*by_name)}
 
-    def choose(self, names: Sequence[Hashable]) -> list[Hashable]:
-        """The columns to use, in the data's order."""
+    def choose(self, names: Sequence[Hashable], length: int | None = None) -> list[Hashable]:
+        """The columns to use, in the data's order. `length` is the number of rows, if all are in memory."""
         extra = "partial" if self.covariates else "supplementary"
         present = set(names)
         for what, asked in (("The analysis", self.columns or ()), (extra, self.supplementary)):
@@ -58,7 +62,8 @@ class Options:
         if present <= set(self.supplementary):
             raise ValueError("Every column is supplementary, which leaves nothing to analyse.")
         used = present if self.columns is None else {*self.columns, *self.supplementary}
-        if len(used) > self.most_columns:
+        short = self.row_space and length is not None and length <= min(MAX_WIDTH, MAX_CELLS // len(used))
+        if len(used) > self.most_columns and not short:
             raise ValueError(
                 f"The data has {len(used):,} columns, and the limit here is {self.most_columns:,}. {WIDER}"
             )

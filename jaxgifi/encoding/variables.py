@@ -27,6 +27,7 @@ class Variable:
         dummies: For a set of columns, the categories of each that is coded by indicators, as pairs (name, labels).
         file_codes: The pairs (label, code) of a survey file, in the order of the codes.
         measured: Whether that file calls it a scale, so that it is numbers where a method asks.
+        joined_from: Its set and its name there, if the data came as sets that were joined into one table.
         gaps: How many of its cells were missing, if that could be counted.
     """
 
@@ -43,6 +44,7 @@ class Variable:
     gaps: int | None = dataclasses.field(default=None, compare=False)
     file_codes: tuple[tuple[Hashable, Hashable], ...] = ()
     measured: bool = False
+    joined_from: tuple[Hashable, Hashable] | None = None
 
     @property
     def valued_by_codes(self) -> bool:

@@ -30,7 +30,7 @@ def _in_row_space(subject: Subject) -> Subject:
     """Put wide sets on their own axes, which no shuffle changes, so that they are found once."""
     fit, sample, refitter = subject
     method = fit._method
-    if sample.tabled or method is None or method.needs_rows:
+    if sample.tabled or method is None or method.needs_rows or sample.encoder.layout.imputed:
         return subject
     if isinstance(refitter, Resolved):
         problem = refitter.problem

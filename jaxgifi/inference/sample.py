@@ -11,11 +11,12 @@ from jaxgifi.crossproducts.kernels.host_counting import category_sums
 from jaxgifi.crossproducts.merging import shifted, sums_of_the_others
 from jaxgifi.crossproducts.reweighted import reweighted
 from jaxgifi.crossproducts.rows import Rows, slots
-from jaxgifi.crossproducts.scoring import apply, scores
+from jaxgifi.crossproducts.scoring import apply, filled, scores
 from jaxgifi.encoding.new_rows import Encoder
 from jaxgifi.encoding.sampling import Design, Frequency, Sampling, group_codes, read_design
 from jaxgifi.inference import held_out, shuffling
 from jaxgifi.inputs.frame import Frame
+from jaxgifi.inputs.kinds import is_sets
 from jaxgifi.linalg.arrays import Array, added, xp
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.methods.posing.problem import wider_than_long
@@ -65,7 +66,7 @@ class Sample:
     @property
     def frame(self) -> Frame | None:
         """The data, if it is one table whose columns can be named."""
-        return None if self.encoder.layout.matrices else Frame(self.data)
+        return None if self.encoder.layout.matrices or is_sets(self.data) else Frame(self.data)
 
     def design(self) -> Design | None:
         """Return that of the rows that count. A cluster that has none of them stays in its stratum."""
@@ -128,11 +129,14 @@ class Sample:
         shares = self.weights / self.weights.sum()
         values = apply(scores, encoder, rows, encoder.adjusted(coefficients)) * shares[:, None]
         length = max(1, 2**22 // layout.size)
-        if not layout.dense and rows.length > length:
+        if not layout.dense and not layout.imputed and rows.length > length:
             return category_sums(np.asarray(slots(layout, rows)), values, tuple(basis.size for basis in layout.bases))
         total = np.zeros(coefficients.shape)
         for part, weighted in zip(rows.parts(length), np.split(values, range(length, rows.length, length))):
-            total += all_columns(part, encoder.origin, encoder.knots, layout)[:-1] @ weighted
+            if layout.imputed:
+                total += filled(encoder, part).T @ weighted
+            else:
+                total += all_columns(part, encoder.origin, encoder.knots, layout)[:-1] @ weighted
         return total
 
     def splits(self, weights: np.ndarray) -> list[tuple[Any, Any] | None]:
@@ -226,5 +230,5 @@ def sample_of_rows(fit: Result, rows: Rows, data: Any, sample_weight: Any) -> Sa
     positions = np.flatnonzero(counted)
     counting = rows._replace(valid=None).part(positions if len(positions) < rows.length else slice(None))
     needs_rows = fit._method is not None and fit._method.needs_rows
-    tabled = not (needs_rows or wider_than_long(layout, rows.length))
+    tabled = not (needs_rows or layout.imputed or wider_than_long(layout, rows.length))
     return Sample(encoder, fit._sets, counting, positions, rows.length, data, sample_weight, tabled)

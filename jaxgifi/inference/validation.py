@@ -10,6 +10,7 @@ import numpy as np
 from jaxgifi.inference.dealing import shares_of
 from jaxgifi.inference.folds import Folds, Setting
 from jaxgifi.inference.held_out import Scored, pooled_scores
+from jaxgifi.inference.hidden_cells import MEASURE, cell_scores
 from jaxgifi.inference.runner import Failures
 from jaxgifi.inference.subject import (
     Function,
@@ -69,8 +70,14 @@ def _join(groups: list[_Group], place: int, function: Function, shared: SharedDa
     groups.append(_Group(subject, {place: Setting(function, plan, subject.refitter)}))
 
 
-def _scored(groups: Sequence[_Group], shares: np.ndarray) -> Iterator[tuple[int, str, np.ndarray | ValueError]]:
+def _scored(groups: Sequence[_Group], count: int, key: Any) -> Iterator[tuple[int, str, np.ndarray | ValueError]]:
     """Yield each setting's place, the name of its measure, and its scores or the first error in its folds."""
+    if groups[0].subject.fit._scored_on == "cells":
+        for subject, members in groups:
+            for place, setting in members.items():
+                yield place, MEASURE, attempt(cell_scores, subject.sample, setting.refitter, count, key)
+        return
+    shares = shares_of(groups[0].subject.sample, count, key)
     for subject, members in groups:
         measure = subject.fit._held_out().measure
         for place, outcomes in zip(members, Folds(subject, shares).outcomes(list(members.values()))):
@@ -102,6 +109,9 @@ def cross_validate(
     that `joint_ca` explains. A `cca` with no `ndim` is scored by its first pair. For other methods it is minus the
     loss, from the held-out rows' eigenvalues: the variance of the mean of the sets' variates over the mean of their
     variances.
+
+    For `impute`, the cells are dealt into folds and hidden in turn. The score is the share of the squared error of the
+    means that the imputation saves, averaged over the variables.
 
     Args:
         method, data, key: As in `bootstrap`.
@@ -136,7 +146,7 @@ def cross_validate(
                 errors[place] = error
         if not groups:
             raise errors[0]
-        for place, measure, outcome in _scored(groups, shares_of(groups[0].subject.sample, count, key)):
+        for place, measure, outcome in _scored(groups, count, key):
             if isinstance(outcome, ValueError):
                 errors[place] = outcome
             else:

@@ -13,8 +13,17 @@ import narwhals as nw
 import numpy as np
 
 from jaxgifi.inputs.columns import Column, native_order, read_column
-from jaxgifi.inputs.kinds import comes_from, has_named_columns, is_lazy, is_mapping, is_pandas, is_records, is_sets
-from jaxgifi.linalg.arrays import is_sparse
+from jaxgifi.inputs.kinds import (
+    comes_from,
+    has_named_columns,
+    is_lazy,
+    is_mapping,
+    is_pandas,
+    is_records,
+    is_series,
+    is_sets,
+)
+from jaxgifi.linalg.arrays import as_dense, is_sparse
 from jaxgifi.runtime.failure import listed, warn
 from jaxgifi.runtime.placement import traced
 from jaxgifi.runtime.threads import in_threads
@@ -149,6 +158,30 @@ def named_sets(sets: Any) -> dict[Hashable, Any]:
 def first_set(data: Any) -> Any:
     """Return the first of several sets, or `data` itself if it is one table."""
     return next(iter(named_sets(data).values())) if is_sets(data) else data
+
+
+def set_frame(data: Any) -> Frame:
+    """Return one set as columns. It may be a single column, or sparse."""
+    if is_series(data):
+        return Frame({getattr(data, "name", None) or 0: data})
+    data = as_dense(data)
+    return Frame(data[:, None] if getattr(data, "ndim", 2) == 1 else data)
+
+
+def joined_names(sources: Sequence[tuple[Hashable, Hashable]]) -> list[Hashable]:
+    """Return a name for each (set, column). A number, or a name that two sets have, gains its set's."""
+    uses = Counter(name for _, name in sources)
+    return [name if isinstance(name, str) and uses[name] == 1 else f"{owner}: {name}" for owner, name in sources]
+
+
+def joined(sets: Any) -> tuple[dict[Hashable, Any], dict[Hashable, tuple[Hashable, Hashable]]]:
+    """Return the columns of all sets, and each one's set and name there."""
+    frames = {owner: set_frame(data) for owner, data in named_sets(sets).items()}
+    if len(set(lengths := [frame.length for frame in frames.values()])) > 1:
+        raise ValueError(f"The sets must have the same number of rows, but have {lengths}.")
+    pairs = [(owner, name) for owner, frame in frames.items() for name in frame.variables()]
+    sources = dict(zip(joined_names(pairs), pairs))
+    return {unique: frames[owner].raw(name) for unique, (owner, name) in sources.items()}, sources
 
 
 def rows_at(data: Any, positions: np.ndarray) -> Any:

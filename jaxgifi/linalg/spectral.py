@@ -40,6 +40,27 @@ eigenvalues = either(lambda matrix: np.linalg.eigvalsh(matrix)[..., ::-1], lambd
 """Those (..., k) of a symmetric matrix, descending. NumPy finds them faster without their vectors."""
 
 
+def _leading_on_host(matrix: np.ndarray, count: int) -> tuple[Array, Array]:
+    from scipy import linalg
+
+    if not np.isfinite(matrix).all():
+        return np.full(count, np.nan), np.full((len(matrix), count), np.nan)
+    wanted = len(matrix) - count, len(matrix) - 1
+    values, vectors = linalg.eigh(matrix, subset_by_index=wanted, check_finite=False)
+    if len(values) < count:  # LAPACK can miss some that are tied
+        return _leading_of_all(matrix, count)
+    return values[::-1], vectors[:, ::-1]
+
+
+def _leading_of_all(matrix: Array, count: int) -> tuple[Array, Array]:
+    values, vectors = eigh(matrix, count)
+    return values[:count], vectors
+
+
+leading = either(_leading_on_host, _leading_of_all)
+"""The first eigenvalues (count,) and eigenvectors (k, count). LAPACK finds a few faster than all."""
+
+
 @precise
 def _svd_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     left, values, right = svd(primals[0])

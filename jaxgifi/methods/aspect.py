@@ -10,12 +10,12 @@ import numpy as np
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.arrays import Array
-from jaxgifi.methods.optimal import Settings, Transforming, scaling_model
 from jaxgifi.methods.posing.loading import load, pose
 from jaxgifi.methods.posing.method import Posed
 from jaxgifi.methods.posing.problem import Problem
 from jaxgifi.methods.posing.registry import WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
+from jaxgifi.methods.solving.optimal import Settings, Transforming, scaling_model
 from jaxgifi.results.scaling import Aspect
 from jaxgifi.runtime.user_functions import freeze
 from jaxgifi.solvers.optimal import aspect as aspects

@@ -16,14 +16,18 @@ from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
 from jaxgifi.linalg.arrays import xp
 from jaxgifi.linalg.precision import precise
-from jaxgifi.methods.correspondence import MatrixFree, Mixed, Multiple
 from jaxgifi.methods.posing.arguments import Sets, check_ndim
 from jaxgifi.methods.posing.exclusion import excluding
+from jaxgifi.methods.posing.imputing import Imputer
 from jaxgifi.methods.posing.loading import load, pose
 from jaxgifi.methods.posing.method import Method, Posed
 from jaxgifi.methods.posing.problem import Problem, variable_sets
-from jaxgifi.methods.posing.registry import ALL_MODES, public
+from jaxgifi.methods.posing.registry import ALL_MODES, IMPUTE, public
+from jaxgifi.methods.posing.wide import pose_wide
+from jaxgifi.methods.solving.balanced import WideMixed
+from jaxgifi.methods.solving.correspondence import MatrixFree, Mixed, Multiple
 from jaxgifi.results.mca import FAMD, MCA
+from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import known, only_if
 from jaxgifi.table.reading import Coded
 
@@ -68,7 +72,7 @@ def _as_indicators(problem: Problem) -> Problem:
     return problem._replace(table=table, moments=moments(table), layout=layout)
 
 
-@public(missing=ALL_MODES)
+@public(missing=ALL_MODES + IMPUTE)
 def mca(
     data: Any,
     ndim: int = 2,
@@ -122,7 +126,7 @@ def mca(
     specific = exclude is not None and (not isinstance(exclude, Sized) or isinstance(exclude, str) or len(exclude) > 0)
     if specific and not free:
         raise ValueError("exclude cannot be combined with sets, design or equal.")
-    plain = free and not (specific or layout.dense or layout.supplementary)
+    plain = free and not (specific or layout.dense or layout.supplementary or layout.imputed)
     if plain and layout.size > MATRIX_FREE_FROM and isinstance(source.data, Coded):
         check_columns(source.coding, None, source.findings)
         source.findings.report()
@@ -131,13 +135,15 @@ def mca(
         return Posed(source.data, MatrixFree(ndim, variable_sets(layout, source.coding, None)))
     if specific:
         source = source.with_layout(excluding(layout, source.coding, exclude))
-    problem = pose(source, sets)
+    if layout.imputed and sets is not None:
+        raise ValueError("missing='impute' needs each variable to be its own set. For sets, use mfa.")
+    problem = pose(source, sets, imputer=Imputer(whole(ndim, "ndim")))
     if layout.matrices and layout.bases[layout.active[0]].kind != "soft":
         problem = _as_indicators(problem)
     return Posed(problem, Multiple.of(problem, ndim, design, equal))
 
 
-@public(missing=ALL_MODES)
+@public(missing=ALL_MODES + IMPUTE)
 def famd(
     data: Any,
     ndim: int = 2,
@@ -152,7 +158,7 @@ def famd(
 
     Each dimension maximises the mean, over the variables, of a number's squared correlation with the scores and of a
     category variable's squared correlation ratio. Numbers are numeric, and all other columns nominal. The eigenvalues
-    are FactoMineR's over the number of variables.
+    are FactoMineR's over the number of variables. Data that is wider than long needs no table.
 
     Args:
         data: A Table, or what `burt` takes.
@@ -169,8 +175,14 @@ def famd(
     References:
         Pages (2014), Multiple Factor Analysis by Example Using R.
     """
-    source = load(data, Options(levels, sizes, sample_weight, missing, "numbers", supplementary=supplementary))
+    source = load(
+        data, Options(levels, sizes, sample_weight, missing, "numbers", supplementary=supplementary, row_space=True)
+    )
     if source.layout.matrices:
-        raise TypeError("famd takes one table of columns. For a list of matrices, use mcca.")
-    problem = pose(source)
+        raise TypeError("famd takes one table of columns. For a list of matrices, use mfa or mcca.")
+    layout = source.layout
+    if (wide := pose_wide(source, variable_sets(layout, source.coding, None))) is not None:
+        model = wide.model(check_ndim(ndim, min(layout.freedom(layout.active), wide.rows.length)))
+        return Posed(wide, WideMixed(model))
+    problem = pose(source, imputer=Imputer(whole(ndim, "ndim")))
     return Posed(problem, cast("Method[FAMD]", Mixed.of(problem, ndim)))

@@ -6,13 +6,13 @@ from typing import Any, cast
 
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
-from jaxgifi.methods.optimal import LeastLoss, Penalty, Settings, Transforming, multiple_nominal, scaling_model
 from jaxgifi.methods.posing.arguments import Sets
 from jaxgifi.methods.posing.loading import load, pose
 from jaxgifi.methods.posing.method import Method, Posed
 from jaxgifi.methods.posing.problem import Problem
 from jaxgifi.methods.posing.registry import ALL_MODES, WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
+from jaxgifi.methods.solving.optimal import LeastLoss, Penalty, Settings, Transforming, multiple_nominal, scaling_model
 from jaxgifi.results.regression import Morals
 from jaxgifi.results.scaling import Scaled, Scaling
 from jaxgifi.runtime.failure import listed

@@ -14,6 +14,7 @@ from jaxgifi.plot.arrows import biplot, discrimination, loadings
 from jaxgifi.plot.category_maps import categories, ellipses, joint
 from jaxgifi.plot.clouds import objects, variates
 from jaxgifi.plot.diagnostics import contributions, kpl_blocks, kpl_eigenvalues, scree, transformations
+from jaxgifi.plot.partial import partial_points, set_map
 from jaxgifi.plot.sets import cross_correlations, cross_validation
 
 __all__ = [
@@ -29,7 +30,9 @@ __all__ = [
     "kpl_eigenvalues",
     "loadings",
     "objects",
+    "partial_points",
     "scree",
+    "set_map",
     "transformations",
     "variates",
 ]

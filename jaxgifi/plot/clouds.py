@@ -129,7 +129,7 @@ def draw_cloud(
     return facts
 
 
-def _row_names(data: Any, labels: Any, length: int) -> Sequence[Any] | None:
+def row_names(data: Any, labels: Any, length: int) -> Sequence[Any] | None:
     first = first_set(data)
     index = first.index if is_pandas(first, "DataFrame", "Series") else None
     if labels is None:
@@ -149,7 +149,7 @@ def draw_rows(
 ) -> None:
     """A cloud with the names of its rows, or the counts of those that coincide if there are few places."""
     facts = draw_cloud(ax, points, None if color is None else colouring(data, color, len(points)), level)
-    names = _row_names(data, True if top and labels is None else labels, len(points))
+    names = row_names(data, True if top and labels is None else labels, len(points))
     rows = np.flatnonzero(np.isfinite(points).all(1))
     notes: list[Label] = []
     if names is not None or (labels is None and len(points) <= _MANY):

@@ -3,10 +3,12 @@
 from jaxgifi.results.base import Result
 from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
+from jaxgifi.results.imputation import Imputation
 from jaxgifi.results.joint import JointCA
 from jaxgifi.results.kpl import KPL, Dimensions, Pairwise
 from jaxgifi.results.mca import FAMD, MCA
 from jaxgifi.results.mcca import MCCA, OrthogonalGCCA
+from jaxgifi.results.mfa import MFA
 from jaxgifi.results.regression import Morals
 from jaxgifi.results.resampled.bootstrap import Bootstrap
 from jaxgifi.results.resampled.permutation import PermutationTest
@@ -22,11 +24,13 @@ __all__ = [
     "KPL",
     "MCA",
     "MCCA",
+    "MFA",
     "RGCCA",
     "Aspect",
     "Bootstrap",
     "CrossValidation",
     "Dimensions",
+    "Imputation",
     "JointCA",
     "Morals",
     "OrthogonalGCCA",

@@ -82,6 +82,8 @@ class Result(Printed):
     """The arrays that inference is reported for, beside those of `_tables` that are fields."""
     _drawn_from: ClassVar[Literal["rows", "counts"]] = "rows"
     """Whether a resample draws rows, or the cases in a table of counts."""
+    _scored_on: ClassVar[Literal["rows", "cells"]] = "rows"
+    """Whether a cross-validation holds out rows, or hides cells that the fit's encoder then fills."""
     _stored_as: ClassVar[dict[str, str]] = {"_sets": "sets"}
     _method: ClassVar[Any] = None
     """The method that made it. It is no part of the pytree, so a copy that JAX, pickle or `load` makes has none."""
@@ -332,6 +334,9 @@ class Result(Printed):
             facts.append(f"{float(encoder.effective):,.1f} effective rows")
         elif encoder.layout.counted:
             facts.append(f"{float(encoder.total):,.10g} rows")
+        if encoder.layout.imputed:
+            counts = [encoder.coding[j].gaps for j in encoder.layout.active]
+            facts.append("missing cells filled" if None in counts else f"{sum(filter(None, counts)):,} cells filled")
         return facts + self._notes()
 
     def _footnote(self) -> str:

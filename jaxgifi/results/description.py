@@ -222,13 +222,16 @@ class Described(Spectral):
     def _squared_distances(self, data: Any, unseen: str) -> Array:
         """Return those of rows (n, 1) from the centre, in the space whose principal axes the dimensions are."""
 
+    def _has_distances(self) -> bool:
+        return not self._encoder.layout.passive and all(len(members) == 1 for members in self._sets)
+
     def object_cos2(self, data: Any, *, unseen: str = "error") -> Any:
         """The share (n, ndim) of each row's squared distance from the centre that each dimension shows.
 
         Args:
             data, unseen: As in `transform`.
         """
-        if self._encoder.layout.passive or any(len(members) > 1 for members in self._sets):
+        if not self._has_distances():
             raise ValueError("A row has no distance from the centre in a fit with sets or with passive cells.")
         values = self._standard_scores(data, unseen)
         distances = self._squared_distances(self._rows(data), unseen)

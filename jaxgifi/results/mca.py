@@ -9,6 +9,7 @@ from jaxgifi.crossproducts.scoring import squared_distances
 from jaxgifi.encoding.new_rows import score
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
+from jaxgifi.results.answers.held_out import HeldOut, along_the_axes
 from jaxgifi.results.answers.values import CORRELATION, Contributions, Loadings, Range
 from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
@@ -37,7 +38,7 @@ class MCA(Described):
 
     weights: Array
     loadings: Array
-    correlations: Array
+    correlations: Array | None
     supplementary_loadings: Array
     _plain: bool = static_field()
     _metric: Array | None = None  # (K,): the diagonal of D's inverse, if D is as good as diagonal
@@ -89,12 +90,15 @@ class MCA(Described):
             raise ValueError("This fit was saved without the variances of its numbers. Fit it again.")
         return inverse(self._encoder.mean) if self._metric is None else self._metric
 
+    def _distance_metric(self) -> Array:
+        return self._diagonal_metric()
+
     def _squared_distances(self, data: Any, unseen: str) -> Array:
         encoder = self._encoder
         layout = self._encoder.layout
         if any(layout.bases[j].kind in ("spline", "soft") or layout.matrices for j in layout.active):
             raise ValueError("object_cos2 is for categories and numbers, not for splines or soft indicators.")
-        metric = self._diagonal_metric()[:, None] / len(self._sets)
+        metric = self._distance_metric()[:, None] / len(self._sets)
         return score(squared_distances, encoder, layout.active, metric, data, unseen)
 
     def _reconstructed(self, scores: Array) -> list[Array]:
@@ -139,7 +143,9 @@ class MCA(Described):
             raise ValueError(f"method must be 'benzecri' or 'greenacre', not {method!r}.")
         m = len(self._sets)
         if not self._plain or known(xp.isnan(self.spectrum)):
-            raise ValueError("The corrections need the whole spectrum, with no passive cells and no equal=True.")
+            raise ValueError(
+                "The corrections need the whole spectrum, with no passive or imputed cells and no equal=True."
+            )
         layout = self._encoder.layout
         if method == "greenacre" and any(basis.excluded for basis in layout.bases):
             raise ValueError(
@@ -157,13 +163,21 @@ class MCA(Described):
 
 @pytree
 class FAMD(MCA):
-    """The result of `famd`. It has the arrays of an `MCA`, in which a number has one row: its correlations."""
+    """The result of `famd`. It has the arrays of an `MCA`, in which a number has one row: its correlations.
+
+    With more than 8,192 variables, `correlations` is None.
+    """
 
     _centroid_distances: Array | None = None  # (K,), squared, in the space of all the variables
 
     _title: ClassVar = "Factor analysis of mixed data"
-    _kind: ClassVar = "famd"
-    _stored_as: ClassVar = {"_centroid_distances": "squared_centroid_distances"}
+    _kind: ClassVar[str] = "famd"
+    _stored_as: ClassVar[dict[str, str]] = {"_centroid_distances": "squared_centroid_distances"}
+
+    def _held_out(self) -> HeldOut:
+        if self.correlations is None:  # too many variables to hold the variate of each
+            return along_the_axes(self._coefficients, self.eigenvalues)
+        return super()._held_out()
 
     def _cos2(self, centroids: Array, variables: Sequence[int]) -> Array:
         assert self._centroid_distances is not None

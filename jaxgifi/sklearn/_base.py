@@ -1,5 +1,6 @@
 """What the estimators share: how they take their data."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,8 @@ class OnColumns(BaseEstimator):
 
     def _named(self, sets: Any) -> Any:
         """Sets of columns in which integers are positions."""
+        if isinstance(sets, Mapping):
+            return dict(zip(sets, self._named(list(sets.values()))))
         return sets and [[self._names[c] if c in range(len(self._names)) else c for c in members] for members in sets]
 
     def __sklearn_tags__(self) -> Any:

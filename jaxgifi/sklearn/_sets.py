@@ -17,6 +17,7 @@ from jaxgifi.inputs.kinds import has_named_columns
 from jaxgifi.linalg.arrays import as_dense, is_sparse
 from jaxgifi.methods.cca import cca
 from jaxgifi.methods.mcca import mcca
+from jaxgifi.methods.mfa import mfa
 from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.runtime.failure import listed
 from jaxgifi.sklearn._base import Scorer, by_position, checked, required, text_names, without_index
@@ -57,6 +58,45 @@ class MCCA(Scorer):
             sets=self._named(self.sets),
             standardize=self.standardize,
             ridge=self.ridge,
+            levels=self.levels,
+            sample_weight=without_index(sample_weight),
+            missing=self.missing,
+        )
+        return self
+
+
+class MFA(Scorer):
+    """Multiple factor analysis of one table whose columns `sets` groups. Integers are positions.
+
+    Example:
+        >>> MFA(sets=[[0, 5], [1, 4], [2, 3]]).fit_transform(survey).shape
+        (944, 2)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        sets: Any = None,
+        standardize: bool = True,
+        levels: Levels = None,
+        missing: str = "category",
+        unseen: str = "error",
+    ) -> None:
+        self.n_components = n_components
+        self.sets = sets
+        self.standardize = standardize
+        self.levels = levels
+        self.missing = missing
+        self.unseen = unseen
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        X = self._read(X, reset=True)
+        self.result_ = mfa(
+            X,
+            self.n_components,
+            sets=self._named(self.sets),
+            standardize=self.standardize,
             levels=self.levels,
             sample_weight=without_index(sample_weight),
             missing=self.missing,

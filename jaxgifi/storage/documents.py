@@ -25,7 +25,7 @@ _MEANINGS: dict[type, dict[str, str]] = {
     Layout: {"matrices": "sets_are_matrices", "counted": "total_is_known", "doubtful": "weights_look_sampled"},
     Basis: {"kind": "basis", "extra": "missing_column"},
 }
-_CENTRING = ("mean", "total", "effective", "slopes")
+_CENTRING = ("mean", "total", "effective", "slopes", "filling")
 _ELSEWHERE: dict[type, tuple[str, ...]] = {
     Table: ("origin", "knots", "layout", "coding", "observed"),
     Layout: ("bases", "rotated"),

@@ -23,7 +23,7 @@ from jaxgifi.encoding.sampling import Sampling, design_columns, parts_of, weight
 from jaxgifi.encoding.variables import Coding, Variable
 from jaxgifi.encoding.weights import Weights, check_total, look_sampled, read_weights
 from jaxgifi.inputs.columns import Column
-from jaxgifi.inputs.frame import Frame, check_alignment, first_set, named_sets
+from jaxgifi.inputs.frame import Frame, check_alignment, first_set, joined, named_sets
 from jaxgifi.inputs.kinds import Kind
 from jaxgifi.inputs.misreading import check_file
 from jaxgifi.linalg.arrays import Array, is_float, xp
@@ -133,7 +133,7 @@ def _read_matrices(data: Any, options: Options, earlier: Table | None, whole: bo
     levels = levels_by_name(options.levels, list(named), list(named)).values()
     if (
         options.sizes is not None
-        or options.missing == "passive"
+        or options.missing in ("passive", "impute")
         or any(v and not isinstance(v, Numeric) for v in levels)
     ):
         raise ValueError(
@@ -197,6 +197,8 @@ def _extra(basis: Basis, has_gaps: bool, traceable: bool, missing: str, active: 
     """
     if missing == "passive":
         return "hidden" if traceable or has_gaps or basis.kind == "numeric" else "none"
+    if missing == "impute" and active:
+        return "none"
     if has_gaps:
         return "shown"
     return "hidden" if traceable and (missing != "drop" or not active) else "none"
@@ -258,7 +260,7 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
         check_total(weights.values.max())
     design = design_columns(options.sample_weight)
     among = [name for name in frame.variables(options.named) if name not in design]
-    names = options.choose(among)
+    names = options.choose(among, frame.length if whole else None)
     sizes = _sizes(options.sizes, among)
     levels = levels_by_name(options.levels, names, among)
     if frame.array is None:
@@ -311,11 +313,23 @@ def _read_columns(data: Any, options: Options, findings: Findings, earlier: Tabl
     return _read_frame(frame, options, earlier, whole, findings)
 
 
+def _read_joined(data: Any, options: Options, findings: Findings, earlier: Table | None, whole: bool) -> Coded:
+    columns, sources = joined(data)
+    extra = [name for name, (owner, _) in sources.items() if owner in options.supplementary and owner not in columns]
+    owners = {owner for owner, _ in sources.values()}
+    supplementary = [name for name in options.supplementary if name in columns or name not in owners] + extra
+    options = dataclasses.replace(options, supplementary=supplementary)
+    coded = _read_columns(columns, options, findings, earlier, whole)
+    return coded._replace(coding=tuple(dataclasses.replace(v, joined_from=sources[v.name]) for v in coded.coding))
+
+
 def read(
     data: Any, kind: Kind, options: Options, findings: Findings, earlier: Table | None = None, whole: bool = True
 ) -> Coded:
     """Learn a coding and apply it. A batch is not the `whole`, and keeps the columns of the `earlier` ones."""
-    if kind is Kind.SETS:
+    if kind is Kind.SETS and options.joined:
+        coded = _read_joined(data, options, findings, earlier, whole)
+    elif kind is Kind.SETS:
         coded = _read_matrices(data, options, earlier, whole, findings)
     else:
         coded = _read_columns(data, options, findings, earlier, whole)

@@ -15,6 +15,7 @@ from jaxgifi.encoding.levels import Level, Levels, Numeric, Ordinal, Spline, mis
 from jaxgifi.encoding.options import Options
 from jaxgifi.encoding.variables import Variable
 from jaxgifi.inputs.columns import Column
+from jaxgifi.inputs.frame import joined_names
 from jaxgifi.inputs.labels import labels_with_codes
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
@@ -97,19 +98,26 @@ def _with_history(change: _Change, old: Variable, level: Level | None) -> _Chang
     declared = [codes for codes in (old.missing, missing_of(level)) if codes is not None]
     missing = tuple(dict.fromkeys(code for codes in declared for code in codes)) if declared else None
     return change._replace(
-        variable=dataclasses.replace(change.variable, missing=missing, weightless=old.weightless, gaps=old.gaps)
+        variable=dataclasses.replace(
+            change.variable, missing=missing, weightless=old.weightless, gaps=old.gaps, joined_from=old.joined_from
+        )
     )
 
 
-def _by_column(table: Table) -> Table:
-    """A table of named matrices with each column as a variable of its own."""
-    names = [name for variable in table.coding for name in variable.labels]
-    if len(set(names)) < len(names) or any(variable.dummies for variable in table.coding):
-        raise ValueError("Sets by the names of columns need columns of numbers whose names all differ.")
+def by_column(table: Table) -> Table:
+    """A table of matrices with each column as a variable of its own. A number or a shared name gains its set's."""
+    if any(variable.dummies for variable in table.coding):
+        raise ValueError(
+            "A table of sets that hold categories cannot be taken apart. Make it from one table, with burt."
+        )
+    sources = [(variable.name, name) for variable in table.coding for name in variable.labels]
+    coding = tuple(
+        Variable(name, ("",), "numbers", "numeric", joined_from=source)
+        for name, source in zip(joined_names(sources), sources)
+    )
     bases = (Basis("numeric", 1, rounding=(unit,) if unit else ()) for unit in table.layout.rounding.tolist())
     layout = dataclasses.replace(table.layout.with_bases(bases), matrices=False)
-    coding = tuple(Variable(name, ("",), "numbers", "numeric") for name in names)
-    return dataclasses.replace(table, knots=(None,) * len(names), layout=layout, coding=coding)
+    return dataclasses.replace(table, knots=(None,) * len(coding), layout=layout, coding=coding, observed={})
 
 
 def _check(table: Table, options: Options, active: set[Hashable]) -> None:
@@ -145,7 +153,11 @@ def relevel(table: Table, options: Options) -> Table:
     """The table with the columns and levels that `options` ask for."""
     asked = {*(options.columns or ()), *options.supplementary, *options.response}
     if not asked <= set(table.names) and table.layout.matrices and all(v.source == "frame" for v in table.coding):
-        table = _by_column(table)
+        names = [name for variable in table.coding for name in variable.labels]
+        if len(set(names)) < len(names) or any(variable.dummies for variable in table.coding):
+            raise ValueError("Sets by the names of columns need columns of numbers whose names all differ.")
+        table = by_column(table)
+        table = dataclasses.replace(table, coding=tuple(Variable(name, ("",), "numbers", "numeric") for name in names))
     layout = table.layout
     names = options.choose(table.names)
     levels = levels_by_name(_levels_for(table, options.levels), names, table.names)

@@ -15,6 +15,10 @@ from jaxgifi.runtime.placement import float_type, traced
 from jaxgifi.table.reading import Coded
 from jaxgifi.table.table import Table, labelled
 
+IMPUTING_NEEDS_ROWS = (
+    "Imputation needs the rows in memory, not a Table or batches. It is for impute, mca, famd and mfa."
+)
+
 
 def check_range(table: CrossProducts, coded: Coded) -> None:
     """Refuse numbers whose squares overflow, or vanish so that their column would pass for constant."""
@@ -47,6 +51,8 @@ def check_range(table: CrossProducts, coded: Coded) -> None:
 
 def table_of(coded: Coded, mesh: Any = None) -> Table:
     rows, knots, layout, coding = coded
+    if layout.imputed:
+        raise ValueError(IMPUTING_NEEDS_ROWS)
     check_width([basis.size for basis in layout.bases], [variable.name for variable in coding])
     mesh = mesh_of(rows) if mesh is None else mesh
     dtype = float_type(rows, knots)

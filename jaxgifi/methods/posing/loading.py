@@ -15,6 +15,7 @@ from jaxgifi.encoding.variables import Coding
 from jaxgifi.inputs.kinds import Kind, kind_of
 from jaxgifi.inputs.labels import as_names
 from jaxgifi.methods.posing.arguments import Sets, members_of
+from jaxgifi.methods.posing.imputing import Imputer
 from jaxgifi.methods.posing.problem import Problem, problem_of, variable_sets, wider_than_long
 from jaxgifi.runtime.failure import known
 from jaxgifi.table.audit import check_labels, check_model
@@ -22,6 +23,7 @@ from jaxgifi.table.reading import Coded, read
 from jaxgifi.table.releveling import relevel
 from jaxgifi.table.streaming import make_table
 from jaxgifi.table.table import Table, labelled
+from jaxgifi.table.tabulating import IMPUTING_NEEDS_ROWS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,6 +91,8 @@ def load(data: Any, options: Options, sets: Sets = None, partial: Any = None) ->
         data, options = _with_covariates(data, kind, options, partial)
     options = dataclasses.replace(options, columns=members_of(sets) or options.columns)
     findings = Findings()
+    if kind in (Kind.TABLE, Kind.STREAM) and options.missing == "impute":
+        raise ValueError(IMPUTING_NEEDS_ROWS)
     if kind is Kind.TABLE:
         data = relevel(data, options)
     elif kind is Kind.STREAM:
@@ -120,8 +124,13 @@ def _check_residuals(problem: Problem) -> None:
             raise ValueError(f"The covariates leave nothing of a set. {problem.name(s)} is a function of them.")
 
 
-def pose(source: Source, sets: Sets = None, wide: bool = False, standardize: bool = False) -> Problem:
-    """Tabulate, and report what was found on the way. With `wide`, the method can work in the row space of matrices."""
+def pose(
+    source: Source, sets: Sets = None, wide: bool = False, standardize: bool = False, imputer: Imputer | None = None
+) -> Problem:
+    """Tabulate, and report what was found on the way. With `wide`, the method can work in the row space of matrices.
+
+    The `imputer` serves if the missing cells are to be imputed.
+    """
     data = source.data
     blocks = variable_sets(data.layout, data.coding, sets)
     in_row_space = False
@@ -129,8 +138,9 @@ def pose(source: Source, sets: Sets = None, wide: bool = False, standardize: boo
         check_finite(data.rows, data.coding)
         in_row_space = True
     request = blocks, in_row_space, bool(standardize)
-    if request not in source.problems:
-        problem = problem_of(data, *request)._replace(partial=source.partial, ranks_found=[])
+    imputer = imputer if data.layout.imputed else None
+    if request not in source.problems or imputer is not None:
+        problem = problem_of(data, *request, imputer)._replace(partial=source.partial, ranks_found=[])
         if not in_row_space:
             _audit(source, problem)
         source.findings.report()

@@ -46,6 +46,10 @@ class Method(abc.ABC, Generic[R]):
     def review(self, problem: Any, fit: R) -> None:
         """Warn of what is doubtful in the first fit."""
 
+    def finish(self, fit: R) -> R:
+        """Return the fit that a public call gives, with whatever a replicate does without."""
+        return fit
+
     def restated(self, problem: Any, data: Any) -> Any:
         """Return `problem` for a replicate's table or rows."""
         return problem.restated(data)
@@ -131,4 +135,4 @@ class Posed(NamedTuple, Generic[R]):
         fit = self.method.solve(self.problem)
         if not is_refit():
             self.method.review(self.problem, fit)
-        return made_by(self.method, fit)
+        return made_by(self.method, self.method.finish(fit))

@@ -1,6 +1,5 @@
 """What a method solves: a table, its moments and its sets."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from jaxgifi.crossproducts import row_space
 from jaxgifi.crossproducts.adjusting import Adjustment, adjusted
 from jaxgifi.crossproducts.layout import Layout
-from jaxgifi.crossproducts.moments import Moments, moments, observed_correlations
+from jaxgifi.crossproducts.moments import Margins, Moments, moments, observed_correlations
 from jaxgifi.crossproducts.rows import Rows
 from jaxgifi.crossproducts.table import CrossProducts
 from jaxgifi.encoding.new_rows import Encoder
@@ -18,11 +17,13 @@ from jaxgifi.inputs.labels import in_order
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, places, take
 from jaxgifi.methods.posing.arguments import Sets
+from jaxgifi.methods.posing.imputing import Imputed, Imputer, filled_table
 from jaxgifi.runtime.failure import listed
 from jaxgifi.runtime.placement import on_host, together
 from jaxgifi.solvers.mcca import score_covariances
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.whitened import ranks
+from jaxgifi.table.models import model_of
 from jaxgifi.table.reading import Coded
 from jaxgifi.table.table import Table, unlabelled
 from jaxgifi.table.tabulating import table_of
@@ -44,6 +45,7 @@ class Problem(NamedTuple):
     adjustment: Adjustment | None = None
     standardize: bool = False
     partial: Any = None  # the covariates, as the call gave them
+    imputed: Imputed | None = None
     ranks_found: list[int] | None = None  # filled by `widths`, so that the settings of a grid find them once
 
     @property
@@ -51,6 +53,10 @@ class Problem(NamedTuple):
         """The rows that the table is worth, less the degrees of freedom of any covariates."""
         cases = self.table.cases
         return cases if self.adjustment is None else cases - self.adjustment.rank.astype(cases.dtype)
+
+    @property
+    def margins(self) -> Margins:
+        return self.moments.margins
 
     @property
     def flexible(self) -> bool:
@@ -74,13 +80,7 @@ class Problem(NamedTuple):
             for block, basis, variable in zip(layout.blocks, layout.bases, self.coding)
             if is_nominal_by_default(basis, variable) and basis.width == basis.shown == 2
         )
-        # The two categories of a variable always tie. The first as sorted decides, in whatever order a file has them.
-        deferring = tuple(
-            block[0]
-            for block, basis, variable in zip(layout.blocks, layout.bases, self.coding)
-            if variable.file_codes and variable.order is None and basis.shown == 2 and not basis.excluded
-            if variable.labels != in_order(variable.labels, None) and not (layout.passive and variable.gaps)
-        )
+        deferring = deferring_columns(layout, self.coding)
         return model_of(layout, self.sets, ndim, excluded, unordered, standardize, dummies, deferring)
 
     def with_observed_correlations(self, array: Array, coefficients: Array) -> Array:
@@ -103,7 +103,10 @@ class Problem(NamedTuple):
         total = table.moments[-1, -1]
         effective = None if table.squares is None else table.cases
         slopes = None if self.adjustment is None else self.adjustment.slopes
-        encoder = Encoder(origin, mean, total, table.knots, self.layout, self.coding, effective, slopes)
+        filling = None if self.imputed is None else self.imputed.filling
+        encoder = Encoder(
+            origin, mean, total, table.knots, self.layout, self.coding, effective, slopes, filling=filling
+        )
         return together((encoder, like))[0]
 
     def score_covariances(self, coefficients: Array) -> Array:
@@ -134,35 +137,17 @@ class Problem(NamedTuple):
 
     def restated(self, data: Table | Coded) -> "Problem":
         """Return the same problem for other rows or another table with the same columns. Nothing is checked again."""
-        return problem_of(data, self.sets, self.space is not None, self.standardize)
+        imputer = None if self.imputed is None else self.imputed.imputer
+        return problem_of(data, self.sets, self.space is not None, self.standardize, imputer)
 
 
-@functools.lru_cache(maxsize=16)  # a model remembers what follows from it, which every replicate would ask again
-def model_of(
-    layout: Layout,
-    sets: Blocks,
-    ndim: int,
-    excluded: tuple[int, ...] = (),
-    unordered: tuple[int, ...] = (),
-    standardize: bool = False,
-    dummies: tuple[int, ...] = (),
-    deferring: tuple[int, ...] = (),
-) -> Model:
-    free = layout.extras.copy()
-    free[list(unordered)] = True
-    return Model(
-        variable=layout.owner,
-        sets=sets,
-        indicator=layout.indicators,
-        free=free,
-        unit=layout.units,
-        disjoint=np.array([basis.kind == "crisp" for basis in layout.bases]),
-        trivial_constants=not layout.passive,
-        ndim=ndim,
-        excluded=excluded,
-        standardize=standardize,
-        dummies=dummies,
-        deferring=deferring,
+def deferring_columns(layout: Layout, coding: Coding) -> tuple[int, ...]:
+    """The two categories of a variable always tie for a sign. The first as sorted decides, whatever a file's order."""
+    return tuple(
+        block[0]
+        for block, basis, variable in zip(layout.blocks, layout.bases, coding)
+        if variable.file_codes and variable.order is None and basis.shown == 2 and not basis.excluded
+        if variable.labels != in_order(variable.labels, None) and not (layout.passive and variable.gaps)
     )
 
 
@@ -184,11 +169,20 @@ def wider_than_long(layout: Layout, length: int) -> bool:
     return layout.matrices and layout.size > ROW_SPACE_FROM and any(b.width > length for b in layout.bases)
 
 
-def problem_of(data: Table | Coded, sets: Blocks, in_row_space: bool = False, standardize: bool = False) -> Problem:
+def problem_of(
+    data: Table | Coded,
+    sets: Blocks,
+    in_row_space: bool = False,
+    standardize: bool = False,
+    imputer: Imputer | None = None,
+) -> Problem:
     """Tabulate rows if that is what `data` is, and take the moments that any covariates leave."""
     space = None
+    imputed = None
     if isinstance(data, Table):
         products = unlabelled(data)
+    elif imputer is not None:
+        products, imputed = filled_table(data, model_of(data.layout, sets, 0), imputer)
     elif in_row_space:
         products, space = row_space.reduce(data.rows, data.layout, standardize)
     else:
@@ -201,4 +195,6 @@ def problem_of(data: Table | Coded, sets: Blocks, in_row_space: bool = False, st
     if space is not None:
         adjustment = space.adjustment
     rows = None if isinstance(data, Table) else data.rows
-    return Problem(products, table_moments, data.layout, data.coding, sets, space, rows, adjustment, standardize)
+    return Problem(
+        products, table_moments, data.layout, data.coding, sets, space, rows, adjustment, standardize, imputed=imputed
+    )

@@ -24,6 +24,7 @@ R = TypeVar("R", bound=Result)
 
 ALL_MODES = ("category", "passive", "drop")
 WHOLE_ROWS = ("category", "drop")
+IMPUTE = ("impute",)
 
 
 class Registered(NamedTuple):

@@ -62,7 +62,7 @@ def _shows_gaps(basis: Basis) -> bool:
     return basis.extra == "shown" and basis.width not in basis.excluded
 
 
-def _made_by_gaps(problem: Problem, coefficients: Array, passive: bool) -> bool:
+def _made_by_gaps(problem: Problem, coefficients: Array, modes: Sequence[str]) -> bool:
     """Warn if missing cells, as a category of their own, hold much of a dimension."""
     layout = problem.table.layout
     covariance = np.asarray(problem.moments.covariance, float)
@@ -86,13 +86,13 @@ def _made_by_gaps(problem: Problem, coefficients: Array, passive: bool) -> bool:
         strong = sorted(strong, key=lambda c: -abs(along[c, s]) * unit[c])[:8]
         jointly = np.triu(covariance[np.ix_(strong, strong)] * np.outer(unit[strong], unit[strong]), 1)
         if s == 0 or jointly.max() > 0.25:  # else it is what a late dimension has left
-            modes = (
-                "missing='drop'" if problem.model().grouped or not passive else "missing='passive' or missing='drop'"
-            )
+            passive = ["passive"] if "passive" in modes and not problem.model().grouped else []
+            remedies = " or ".join(f"missing={mode!r}" for mode in [*passive, "drop"])
+            imputing = "missing='impute'" if "impute" in modes else "impute(data).completed"
             warn(
                 f"Dimension {s + 1} mostly shows which cells are missing, in "
                 f"{listed(problem.coding[layout.owner[c]].name for c in strong)}: they count as a category of "
-                f"their own, and hold {shares[s]:.0%} of it. Pass {modes}."
+                f"their own, and hold {shares[s]:.0%} of it. Pass {remedies}, or fill the cells with {imputing}."
             )
             return True
     return False
@@ -102,7 +102,7 @@ def if_degenerate(problem: Problem, method: Method[Any], coefficients: Array) ->
     """Warn if a dimension is made by missing cells, and return whether one is."""
     if traced(problem.moments, coefficients):
         return False
-    return _made_by_gaps(problem, coefficients, "passive" in method.missing_modes)
+    return _made_by_gaps(problem, coefficients, method.missing_modes)
 
 
 def if_free_solution_degenerate(problem: Problem, method: Method[Any]) -> None:

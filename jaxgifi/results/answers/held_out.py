@@ -43,3 +43,9 @@ class HeldOut(NamedTuple):
 def minus_the_loss(coefficients: Array) -> HeldOut:
     """The score of a method that minimises the meet loss."""
     return HeldOut("minus the held-out loss", coefficients, lambda held: float((held.eigenvalues - 1).sum()))
+
+
+def along_the_axes(coefficients: Array, eigenvalues: Array) -> HeldOut:
+    """The same for a PCA, whose eigenvalues are the variances of its principal scores."""
+    principal = np.asarray(coefficients) * np.sqrt(eigenvalues)
+    return HeldOut("minus the held-out loss", principal[None], lambda held: float((held.within - 1).sum()))

@@ -27,7 +27,8 @@ def labelled_array(name: str, values: Array, axes: Sequence[Axis]) -> Any:
     if len(axes) == 1:
         return as_frame(values[:, None], index, [name], levels)
     if len(axes) == 3:
-        index = list(itertools.product(index, axes[1][0]))
+        nested = len(axes[1][1]) > 1
+        index = [(outer, *inner) if nested else (outer, inner) for outer, inner in itertools.product(index, axes[1][0])]
         levels = levels + axes[1][1]
     return as_frame(values.reshape(len(index), values.shape[-1]), index, axes[-1][0], levels)
 

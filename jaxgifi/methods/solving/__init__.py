@@ -1,0 +1,1 @@
+"""The `Method` classes that several public calls share, or that are too long to stand beside theirs."""
