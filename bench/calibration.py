@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 
 import jaxgifi as jg
 from jaxgifi import simulate
@@ -148,4 +149,31 @@ def level() -> None:
         )
 
 
-CASES = {"coverage": coverage, "level": level}
+def imputation_coverage() -> None:
+    """95% intervals pooled over 10 draws, in 300 samples of 300 rows in which two columns lack 30% at random."""
+    from scipy import stats
+
+    loadings = np.array([0.8, 0.7, 0.7, 0.6, 0.5])
+    truth = {"mean": 0.0, "slope": loadings[0] * loadings[1], "share": stats.norm.sf(0.5)}
+    covered = dict.fromkeys(truth, 0)
+    for sample in range(300):
+        rng = np.random.default_rng(sample)
+        x = rng.normal(size=(300, 1)) * loadings + rng.normal(size=(300, 5)) * np.sqrt(1 - loadings**2)
+        data = pd.DataFrame(x, columns=list("abcde")).assign(c=pd.cut(x[:, 2], [-9, -0.5, 0.5, 9], labels=[0, 1, 2]))
+        for name in "ac":
+            data[name] = data[name].mask(rng.random(300) < np.where(data.b > 0, 0.5, 0.1))
+        estimates: dict[str, list[tuple[float, float]]] = {name: [] for name in truth}
+        for copy in jg.impute(data, 1).draw(sample, 10):
+            line, share = stats.linregress(copy.b, copy.a), (copy.c == 2).mean()
+            estimates["mean"].append((copy.a.mean(), copy.a.var() / 300))
+            estimates["slope"].append((line.slope, line.stderr**2))
+            estimates["share"].append((share, share * (1 - share) / 300))
+        for name, pairs in estimates.items():
+            values, variances = np.array(pairs).T
+            between = 1.1 * values.var(ddof=1)
+            reach = stats.t.ppf(0.975, 9 * (1 + variances.mean() / between) ** 2) * np.sqrt(variances.mean() + between)
+            covered[name] += abs(values.mean() - truth[name]) < reach
+    print({name: f"{count / 300:.1%}" for name, count in covered.items()})
+
+
+CASES = {"imputation_coverage": imputation_coverage, "coverage": coverage, "level": level}

@@ -10,6 +10,8 @@ from jaxgifi import criteria, datasets, results, simulate
 from jaxgifi.distributed import sum_over_hosts
 from jaxgifi.encoding.levels import Nominal, Numeric, Ordinal, Spline
 from jaxgifi.encoding.sampling import Frequency, Sampling
+from jaxgifi.groups.clustering import cluster
+from jaxgifi.groups.describing import describe_groups
 from jaxgifi.inference.bootstrap import bootstrap
 from jaxgifi.inference.delta import influence, standard_errors
 from jaxgifi.inference.horseshoe import horseshoe
@@ -55,10 +57,12 @@ __all__ = [
     "burt",
     "ca",
     "cca",
+    "cluster",
     "criteria",
     "cross_validate",
     "crossprod",
     "datasets",
+    "describe_groups",
     "eckart_young_loss",
     "famd",
     "homals",

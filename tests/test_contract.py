@@ -137,6 +137,10 @@ METHODS = {
         lambda w: jg.impute(mixed(w, gaps=True), 1, shrinkage=w[0], tol=1e-14, sizes={"a": 3, "b": 4}, sample_weight=w),
         lambda f: (f.eigenvalues, f.filled[:9], f.completed["x"][:9]),
     ),
+    "elastic net": (
+        lambda w: jg.morals(ROWS, 2, sizes=SIZES, sample_weight=w, ridge=w[0] / 9, lasso=w[1] / 20, starts=1),
+        lambda f: (f.r2, f.coefficients, f.importance, f.partial_correlations, f.adjusted_r2),
+    ),
     "imputed mca": (gapped(jg.mca, "impute", ndim=1), lambda f: (f.eigenvalues, f.quantifications)),
     "optax": (coded(jg.princals, 1, solver=optax.lbfgs(), starts=1, tol=0), scaled),
 }

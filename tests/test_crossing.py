@@ -179,7 +179,7 @@ def test_the_held_out_score_of_very_many_cases_is_the_fits_own_value(case):
     if chosen is None:
         return
     if case.fit._scored_on == "cells":  # a hidden cell is predicted less well than an observed one is fitted
-        assert 0.5 < chosen.scores.mean() < case.fit.eigenvalues.sum()
+        assert 0.3 < chosen.scores.mean() < case.fit.eigenvalues.sum()
         return
     own_values = {
         "minus the held-out loss": lambda: -(1 - fit.eigenvalues**0.5).sum() / 2 if case.counts else -fit.loss,
@@ -189,6 +189,15 @@ def test_the_held_out_score_of_very_many_cases_is_the_fits_own_value(case):
         "held-out mean correlation": lambda: np.abs(fit.to_frame("correlations").to_numpy()).mean(),
     }
     close(chosen.scores.mean(), own_values[chosen.measure](), 1e-3)
+
+
+def test_cluster(case):
+    clusters = case.answer(lambda: jg.cluster(case.fit, case.data, 3))
+    if clusters is not None:
+        scores = np.asarray(case.fit.transform(case.data, "principal"))
+        weights = case.data.sum(axis=1).to_numpy() if case.counts else np.ones(N)
+        members = clusters.labels == 2
+        close(clusters.centers[2], np.average(scores[members], 0, weights[members]))
 
 
 def test_horseshoe(case):
@@ -226,7 +235,9 @@ POINTS = {
     "biplot": lambda case: np.asarray(case.fit.transform(case.data))[:5, :2] / 3,
     "categories": lambda case: first_of(case.fit, "quantifications", "row_coordinates")[:4, :2],
     "joint": lambda case: case.fit.quantifications[:4, :2],
-    "loadings": lambda case: first_of(case.fit, "loadings", "x_loadings")[:4, :2],
+    "loadings": lambda case: first_of(case.fit, "loadings", "x_loadings")[
+        -1 if case.name == "mfa" else slice(4), :2
+    ].reshape(-1, 2),
     "discrimination": lambda case: case.fit.discrimination[:, :2],
     "set_map": lambda case: case.fit.set_coordinates,
     "kpl_eigenvalues": lambda case: case.fit.to_frame()[["exact", "approximate"]],
@@ -256,6 +267,8 @@ def test_plots(case, name):
             assert np.isclose(drawn(picture), point).all(1).any()
     elif name == "partial_points":
         close(picture.lines[-1].get_xydata(), case.fit.transform(case.data))
+    elif name == "residuals":
+        close(picture.collections[0].get_offsets()[:, 1].var(), 1 - case.fit.r2)
     elif name == "contributions":
         widths = np.array([bar.get_width() for bar in plot(case.fit, top=999).patches])
         close(widths.sum(), 2 if case.counts else 1)

@@ -9,7 +9,7 @@ from tests.data import SURVEY
 REFUSALS = {
     "starts": (lambda: jg.princals(SURVEY, starts=10**8), "10,000"),
     "starts of a rotation": (lambda: jg.rotate(jg.mca(SURVEY), starts=10**8), "10,000"),
-    "max_iter": (lambda: jg.kpl(SURVEY, max_iter=10**10), "2,000,000,000"),
+    "max_iter": (lambda: jg.kpl(SURVEY, max_iter=10**10), "10,000,000"),
     "replicates": (lambda: jg.bootstrap(jg.mca, SURVEY, key=0, replicates=10**9), "1,000,000"),
     "permutations": (lambda: jg.permutation_test(jg.mca, SURVEY, key=0, permutations=10**9), "1,000,000"),
     "study": (lambda: jg.simulate.study(lambda key: 0, key=0, replicates=10**9), "100,000,000"),
@@ -31,4 +31,4 @@ def test_the_message_gives_the_limit(name):
 
 
 def test_the_largest_max_iter_runs():
-    assert jg.kpl(SURVEY[["selfLR", "PID", "educ"]], max_iter=2 * 10**9).converged
+    assert jg.kpl(SURVEY[["selfLR", "PID", "educ"]], max_iter=10**7).converged

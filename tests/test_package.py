@@ -60,8 +60,8 @@ def nodes(*folders, but=()):
 
 
 def imported(*folders, but=()):
-    pairs = nodes(*folders, but=but)
-    return {(path, alias.name) for path, node in pairs if isinstance(node, ast.ImportFrom) for alias in node.names}
+    pairs = [(path, node) for path, node in nodes(*folders, but=but) if isinstance(node, ast.ImportFrom)]
+    return {(path, alias.name) for path, node in pairs if "sklearn" not in node.module for alias in node.names}
 
 
 def test_solvers_know_no_host_and_no_missing_value_mode():
@@ -79,6 +79,7 @@ def test_consumers_name_no_concrete_result_but_for_plots_of_one_method():
         ("plot/diagnostics.py", "KPL"),
         ("plot/diagnostics.py", "Scaled"),
         ("plot/partial.py", "MFA"),
+        ("plot/regression.py", "Morals"),
         ("plot/sets.py", "CCA"),
         ("plot/sets.py", "RGCCA"),
     }
@@ -90,6 +91,7 @@ def test_consumers_ask_a_result_only_what_result_declares():
         name
         for cls in vars(jg.results).values()
         if inspect.isclass(cls)
+        and ".groups." not in cls.__module__  # which have their own plots, and no other consumer
         for name in (*dir(cls), *getattr(cls, "__dataclass_fields__", ()))
     }
     for path, node in nodes(but=("results", "methods")):

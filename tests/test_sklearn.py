@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import jaxgifi as jg
-from jaxgifi.sklearn import CA, CCA, FAMD, MCA, MCCA, MFA, RGCCA, Imputer, Morals, Princals
+from jaxgifi.sklearn import CA, CCA, FAMD, MCA, MCCA, MFA, RGCCA, Imputer, Morals, Princals, RGCCAClassifier
 from tests.data import ANES, SURVEY, close
 
 BY_NAME = "the check expects any class named CCA to return the variates of y too, which would break a Pipeline"
@@ -27,6 +27,7 @@ CANNOT_APPLY = {"CCA": dict.fromkeys(("check_transformer_general", "check_transf
         CA(1),
         FAMD(1),
         MFA(1),
+        RGCCAClassifier(1, ridge=0.1),
         Imputer(0),
         RGCCA(1, ridge=0.5),
         CCA(1),

@@ -102,3 +102,7 @@ def is_class_label(basis: Basis, variable: Variable) -> bool:
     if variable.dummies:
         return len(columns_of(variable)) == 1
     return basis.kind == "crisp" and variable.level in (None, "nominal")
+
+
+def class_labels(variable: Variable) -> tuple[Hashable, ...]:
+    return variable.dummies[0][1] if variable.dummies else variable.labels

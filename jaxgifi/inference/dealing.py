@@ -10,6 +10,14 @@ from jaxgifi.inference.sample import Sample
 from jaxgifi.runtime.replication import generator, seed_of
 
 
+def codes_of_classes(sample: Sample, j: int) -> np.ndarray:
+    """Return the class (n,) in variable j of each row that counts, and -1 where it is missing."""
+    layout = sample.encoder.layout
+    if layout.matrices:
+        return np.asarray(np.argmax(sample.rows.numbers[j], axis=1))
+    return np.asarray(sample.rows.codes[layout.crisp.index(j)])
+
+
 def _class_codes(sample: Sample) -> np.ndarray | None:
     """Return the class (n,) of each row that counts, if one set is a class label and the others are not."""
     layout = sample.encoder.layout
@@ -18,11 +26,7 @@ def _class_codes(sample: Sample) -> np.ndarray | None:
         return None
     alone = [members[0] for members in sample.sets if len(members) == 1]
     labels = [j for j in alone if is_class_label(layout.bases[j], coding[j])]
-    if len(labels) != 1:
-        return None
-    if layout.matrices:
-        return np.asarray(np.argmax(sample.rows.numbers[labels[0]], axis=1))
-    return np.asarray(sample.rows.codes[layout.crisp.index(labels[0])])
+    return codes_of_classes(sample, labels[0]) if len(labels) == 1 else None
 
 
 def shares_of(sample: Sample, folds: int, key: Any) -> np.ndarray:

@@ -52,9 +52,12 @@ class Folds:
         self.subject = subject
         sample = subject.sample
         self.weights = shares[:, sample.positions] * sample.weights
-        self.splits = sample.splits(self.weights)
 
-    def _fit_to_rows(self, setting: Setting, fold: int) -> Result:
+    @functools.cached_property
+    def splits(self) -> list[tuple[Any, Any] | None]:
+        return self.subject.sample.splits(self.weights)
+
+    def fit_to_rows(self, setting: Setting, fold: int) -> Result:
         """Return the fit to the other folds, which learns its categories and knots from those rows alone."""
         sample = self.subject.sample
         weights = np.zeros(sample.length)
@@ -72,7 +75,7 @@ class Folds:
 
     def _from_rows(self, setting: Setting, fold: int) -> Scored:
         sample = self.subject.sample
-        fit = self._fit_to_rows(setting, fold)
+        fit = self.fit_to_rows(setting, fold)
         rule = _rule_of(fit, fit._method)
         held = self.weights[fold] > 0
         data = rows_at(with_any_covariates(sample.data, self.subject.fit), sample.positions[held])
@@ -124,7 +127,7 @@ class Folds:
 
     def outcomes(self, settings: Sequence[Setting]) -> list[list[Outcome]]:
         """Return what each fold says of each of some settings that read the data as the subject did."""
-        folds = range(len(self.weights))
+        folds = range(len(self.splits))
         shared = in_threads(functools.partial(self._along, settings), folds)
         every = []
         for place, setting in enumerate(settings):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxgifi.inference.accuracy import MEASURES, accuracy_scores
 from jaxgifi.inference.dealing import shares_of
 from jaxgifi.inference.folds import Folds, Setting
 from jaxgifi.inference.held_out import Scored, pooled_scores
@@ -70,15 +71,23 @@ def _join(groups: list[_Group], place: int, function: Function, shared: SharedDa
     groups.append(_Group(subject, {place: Setting(function, plan, subject.refitter)}))
 
 
-def _scored(groups: Sequence[_Group], count: int, key: Any) -> Iterator[tuple[int, str, np.ndarray | ValueError]]:
+def _scored(
+    groups: Sequence[_Group], count: int, key: Any, asked: str | None
+) -> Iterator[tuple[int, str, np.ndarray | ValueError]]:
     """Yield each setting's place, the name of its measure, and its scores or the first error in its folds."""
-    if groups[0].subject.fit._scored_on == "cells":
+    if asked is None and groups[0].subject.fit._scored_on == "cells":
         for subject, members in groups:
             for place, setting in members.items():
                 yield place, MEASURE, attempt(cell_scores, subject.sample, setting.refitter, count, key)
         return
     shares = shares_of(groups[0].subject.sample, count, key)
     for subject, members in groups:
+        if asked is not None:
+            subject.fit._class_variable()  # which refuses a fit that has none
+            dealt = Folds(subject, shares)
+            for place, setting in members.items():
+                yield place, MEASURES[asked], attempt(accuracy_scores, dealt, setting, asked == "balanced_accuracy")
+            continue
         measure = subject.fit._held_out().measure
         for place, outcomes in zip(members, Folds(subject, shares).outcomes(list(members.values()))):
             folds = [outcome for outcome in outcomes if isinstance(outcome, Scored)]
@@ -98,6 +107,7 @@ def cross_validate(
     folds: int = 5,
     grid: Mapping[str, Any] | None = None,
     sample_weight: Any = None,
+    measure: str | None = None,
 ) -> CrossValidation:
     """Choose a model by how well it holds in rows that it was not fitted to.
 
@@ -119,6 +129,8 @@ def cross_validate(
             fold has the classes in proportion.
         grid: For each keyword of the method, the values to try. Every combination is scored on the same folds.
         sample_weight: As in `bootstrap`. A cluster stays within one fold, and each stratum is spread over all.
+        measure: For a fit that can `classify`: "accuracy", the share of rows that get their own class, or
+            "balanced_accuracy", the mean of that share over the classes. The default is the method's own score.
 
     Returns:
         A `CrossValidation`.
@@ -131,6 +143,8 @@ def cross_validate(
     References:
         Stone (1974), Cross-validatory choice and assessment of statistical predictions.
     """
+    if measure is not None and measure not in MEASURES:
+        raise ValueError(f"measure must be None, 'accuracy' or 'balanced_accuracy', not {measure!r}.")
     settings = _settings(grid)
     count = whole(folds, "folds", 2)
     check_arguments(method, data)
@@ -146,12 +160,12 @@ def cross_validate(
                 errors[place] = error
         if not groups:
             raise errors[0]
-        for place, measure, outcome in _scored(groups, count, key):
+        for place, words, outcome in _scored(groups, count, key, measure):
             if isinstance(outcome, ValueError):
                 errors[place] = outcome
             else:
                 scores[place] = outcome
-                measures[place] = measure
+                measures[place] = words
     groups[0].subject.sample.if_doubtful()  # each row would be in every fold
     failures = Failures()
     for place in sorted(errors):

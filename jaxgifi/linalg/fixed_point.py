@@ -23,16 +23,16 @@ class _State(NamedTuple):
     trial: Array
     image: Array  # of the last trial that was kept
     residual: Array
-    image_steps: Array  # (_MEMORY, size): the latest differences between those, and zeros for none
+    image_steps: Array  # (_MEMORY, size): the latest differences between those
     residual_steps: Array
-    plain: Array  # whether the trial is `image` itself
+    depth: Array  # how many of the differences count. With none, the trial is `image` itself
     iterations: Array
 
 
-def _extrapolated(image: Array, residual: Array, image_steps: Array, residual_steps: Array) -> Array:
+def _extrapolated(image: Array, residual: Array, image_steps: Array, residual_steps: Array, depth: Array) -> Array:
     """Return the mixture of recent images whose residual would be least, were the map linear."""
     gram = residual_steps @ residual_steps.T
-    unit = inverse_sqrt(xp.diag(gram))
+    unit = xp.where(np.arange(_MEMORY, dtype=np.int32) < depth, inverse_sqrt(xp.diag(gram)), 0)
     gram = gram * xp.outer(unit, unit) + epsilon(gram) ** 0.6 * np.eye(_MEMORY, dtype=gram.dtype)
     return image - (unit * la.solve(gram, unit * (residual_steps @ residual))) @ image_steps
 
@@ -57,21 +57,20 @@ def fixed_point(step: Callable[[Any, Array], Array], data: Any, start: Array, to
         remembered = smaller & (xp.abs(residual).max() < _NEAR)
         image_steps = xp.concatenate([(image - state.image)[None], state.image_steps[:-1]])
         residual_steps = xp.concatenate([(residual - state.residual)[None], state.residual_steps[:-1]])
-        image_steps = xp.where(remembered, image_steps, 0)
-        residual_steps = xp.where(remembered, residual_steps, 0)
-        image = xp.where(smaller | state.plain, image, state.image)
-        residual = xp.where(smaller | state.plain, residual, state.residual)
-        trial = _extrapolated(image, residual, image_steps, residual_steps)
-        return _State(trial, image, residual, image_steps, residual_steps, ~remembered, state.iterations + 1)
+        depth = xp.where(remembered, state.depth + 1, 0)
+        image = xp.where(smaller | (state.depth == 0), image, state.image)
+        residual = xp.where(smaller | (state.depth == 0), residual, state.residual)
+        trial = _extrapolated(image, residual, image_steps, residual_steps, depth)
+        return _State(trial, image, residual, image_steps, residual_steps, depth, state.iterations + 1)
 
     def going(state: _State) -> Array:
         change = xp.abs(state.residual).max()
-        stalled = state.plain & (change <= rounding)
+        stalled = (state.depth == 0) & (change <= rounding)
         return (change > tol) & ~stalled & (state.iterations < max_iter)
 
     image = image_of(start)
     nothing = xp.zeros_like(image, shape=(_MEMORY, image.size))
-    first = _State(image, image, image - start.ravel(), nothing, nothing, np.array(True), np.ones((), np.int32))
+    first = _State(image, image, image - start.ravel(), nothing, nothing, np.zeros((), np.int32), np.ones((), np.int32))
     end = repeat(going, advance, first)
     point = root(lambda data, point: step(data, point) - point, data, end.image.reshape(start.shape))
     return Settled(point, end.iterations, xp.abs(end.residual).max() <= xp.maximum(tol, rounding))

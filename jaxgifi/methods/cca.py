@@ -20,6 +20,7 @@ from jaxgifi.methods.posing.registry import WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.methods.shrinkage import if_units_matter
+from jaxgifi.methods.solving.classes import with_discriminant
 from jaxgifi.results.base import Result
 from jaxgifi.results.cca import CCA
 from jaxgifi.runtime.placement import on_host, together
@@ -44,7 +45,7 @@ class _TwoSets(Method[CCA]):
         every = solution.correlations[: min(self.ranks)]
         unpaired = xp.ones(max(self.ranks) - min(self.ranks), every.dtype)
         first, second = (problem.layout.shown(members) for members in problem.sets)
-        return CCA(
+        fit = CCA(
             _encoder=problem.encoder(every),
             _sets=problem.sets,
             correlations=every[:ndim],
@@ -63,6 +64,7 @@ class _TwoSets(Method[CCA]):
             _ridge=together((self.ridge, every))[0],
             _score_covariances=None if self.unshrunk else problem.score_covariances(solution.weights),
         )
+        return with_discriminant(problem, fit)
 
     def review(self, problem: Problem, fit: CCA) -> None:
         diagnostics.if_forced(problem, fit.correlations[0], self.ridge, fit._ranks.sum())

@@ -19,6 +19,7 @@ from jaxgifi.methods.posing.registry import WHOLE_ROWS, public
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.methods.shrinkage import estimated_ridge, if_units_matter
+from jaxgifi.methods.solving.classes import with_discriminant
 from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import known, only_if
@@ -137,7 +138,8 @@ class _Regularized(Method[RGCCA]):
             _scheme=settings.scheme,
             _from_rows=self.from_rows,
         )
-        return dataclasses.replace(fit, _score_covariances=problem.score_covariances(fit._score_coefficients()[None]))
+        fit = dataclasses.replace(fit, _score_covariances=problem.score_covariances(fit._score_coefficients()[None]))
+        return with_discriminant(problem, fit)
 
     def review(self, problem: Problem, fit: RGCCA) -> None:
         if traced(fit):

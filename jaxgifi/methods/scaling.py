@@ -11,13 +11,14 @@ from jaxgifi.methods.posing.loading import load, pose
 from jaxgifi.methods.posing.method import Method, Posed
 from jaxgifi.methods.posing.problem import Problem
 from jaxgifi.methods.posing.registry import ALL_MODES, WHOLE_ROWS, public
-from jaxgifi.methods.review import diagnostics
+from jaxgifi.methods.solving.classes import with_discriminant
 from jaxgifi.methods.solving.optimal import LeastLoss, Penalty, Settings, Transforming, multiple_nominal, scaling_model
+from jaxgifi.methods.solving.regression import PenalizedRegression, Regression, read_penalty
 from jaxgifi.results.regression import Morals
 from jaxgifi.results.scaling import Scaled, Scaling
 from jaxgifi.runtime.failure import listed
+from jaxgifi.runtime.placement import on_host
 from jaxgifi.solvers.optimal import scaling as engine
-from jaxgifi.solvers.optimal.transformed import regression
 
 
 class _FirstDimension(Transforming[Scaled]):
@@ -25,15 +26,10 @@ class _FirstDimension(Transforming[Scaled]):
         return Scaled(**self.fields(problem, engine.primals(problem.moments, self.model)))
 
 
-class _Regression(LeastLoss):
-    def result(self, problem: Problem, fields: dict[str, Any]) -> Morals:
-        (response,) = problem.sets[1]
-        coefficients = regression(fields["correlations"], problem.layout.active.index(response))
-        return Morals(r2=(1 - 2 * fields["loss"]) ** 2, coefficients=coefficients, **fields)
-
-    def review(self, problem: Problem, fit: Scaling) -> None:
-        if not diagnostics.if_saturated(problem, fit._array("r2")):
-            super().review(problem, fit)
+class _OfSets(LeastLoss):
+    def result(self, problem: Problem, fields: dict[str, Any]) -> Scaling:
+        fit = Scaling(**fields)
+        return fit if problem.layout.passive else with_discriminant(problem, fit)
 
 
 def _least_loss(problem: Problem, ndim: int, homogeneous: bool, settings: Settings, penalty: Penalty) -> Posed[Scaling]:
@@ -213,7 +209,9 @@ def overals(
     options = Options(levels, sizes, sample_weight, missing, "scaling", supplementary=supplementary)
     problem = pose(load(data, options, sets), sets)
     settings = Settings(solver, starts, key, tol, max_iter)
-    return _least_loss(problem, ndim, False, settings, penalty)
+    model = scaling_model(problem, ndim, 1)
+    multiple = multiple_nominal(problem, model.ndim, False)
+    return Posed(problem, _OfSets.of(problem, model, multiple, settings, penalty))
 
 
 @public(missing=WHOLE_ROWS)
@@ -221,6 +219,8 @@ def morals(
     data: Any,
     response: Hashable,
     *,
+    ridge: Any = 0.0,
+    lasso: Any = 0.0,
     solver: Any = None,
     penalty: Penalty = None,
     starts: int = 4,
@@ -235,11 +235,13 @@ def morals(
 ) -> Posed[Morals]:
     """Regression of the column `response` on all others, with both sides optimally scaled as in `princals`.
 
-    Rows with no response are left out.
+    This is SPSS's CATREG. Rows with no response are left out. It minimises `mean((y - sum(b * q)) ** 2) + lasso *
+    sum(abs(b)) + ridge * sum(b ** 2)`, over a response y and predictors q that are transformed to variance 1.
 
     Args:
         data, supplementary: As in `princals`.
         response: The name of the column to predict.
+        ridge, lasso: The penalties, which `cross_validate` can choose. A lasso of 2 makes every coefficient 0.
         solver, penalty, starts, key, tol, max_iter: As in `princals`.
         levels, sizes, sample_weight, missing: As in `burt`.
 
@@ -267,5 +269,10 @@ def morals(
         raise TypeError("morals needs one table of columns, not a list of matrices.")
     problem = pose(source, [members for members in ([n for n in names if n != response], [response]) if members])
     settings = Settings(solver, starts, key, tol, max_iter)
-    method = _Regression.of(problem, scaling_model(problem, 1, None), False, settings, penalty)
-    return Posed(problem, cast("Method[Morals]", method))
+    model = scaling_model(problem, 1, None)
+    ridge, lasso = read_penalty(ridge, "ridge"), read_penalty(lasso, "lasso")
+    if on_host(ridge, lasso) and not ridge and not lasso:
+        return Posed(problem, cast("Method[Morals]", Regression.of(problem, model, False, settings, penalty)))
+    if solver is not None or penalty is not None:
+        raise ValueError("ridge and lasso have a solver of their own, so leave out solver= and penalty=.")
+    return Posed(problem, PenalizedRegression(model, False, settings.search(problem), ridge, lasso))

@@ -14,25 +14,32 @@ from jaxgifi.plot.arrows import biplot, discrimination, loadings
 from jaxgifi.plot.category_maps import categories, ellipses, joint
 from jaxgifi.plot.clouds import objects, variates
 from jaxgifi.plot.diagnostics import contributions, kpl_blocks, kpl_eigenvalues, scree, transformations
+from jaxgifi.plot.group_plots import clusters, groups, tree
 from jaxgifi.plot.partial import partial_points, set_map
+from jaxgifi.plot.regression import coefficient_path, residuals
 from jaxgifi.plot.sets import cross_correlations, cross_validation
 
 __all__ = [
     "biplot",
     "categories",
+    "clusters",
+    "coefficient_path",
     "contributions",
     "cross_correlations",
     "cross_validation",
     "discrimination",
     "ellipses",
+    "groups",
     "joint",
     "kpl_blocks",
     "kpl_eigenvalues",
     "loadings",
     "objects",
     "partial_points",
+    "residuals",
     "scree",
     "set_map",
     "transformations",
+    "tree",
     "variates",
 ]

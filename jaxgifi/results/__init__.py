@@ -3,6 +3,8 @@
 from jaxgifi.results.base import Result
 from jaxgifi.results.ca import CA
 from jaxgifi.results.cca import CCA
+from jaxgifi.results.groups.clusters import Clusters
+from jaxgifi.results.groups.description import GroupDescription
 from jaxgifi.results.imputation import Imputation
 from jaxgifi.results.joint import JointCA
 from jaxgifi.results.kpl import KPL, Dimensions, Pairwise
@@ -28,8 +30,10 @@ __all__ = [
     "RGCCA",
     "Aspect",
     "Bootstrap",
+    "Clusters",
     "CrossValidation",
     "Dimensions",
+    "GroupDescription",
     "Imputation",
     "JointCA",
     "Morals",

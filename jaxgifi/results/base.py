@@ -158,6 +158,14 @@ class Result(Printed):
         """Return the mean (n, ndim) of each row's categories on the map."""
         self._refuse("quantifications of categories")
 
+    def _principal_scores(self, data: Any, unseen: str) -> Array:
+        """Return scores (n, ndim) whose variances are the eigenvalues, so that their distances have a meaning."""
+        self._refuse("principal scores")
+
+    def _class_variable(self) -> int:
+        """Return the position of the variable that its `classify` predicts."""
+        self._refuse("classes")
+
     # What holds unless a result says otherwise.
 
     def _unrotated(self) -> "Result":

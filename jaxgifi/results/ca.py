@@ -189,6 +189,9 @@ class CA(Result):
         coordinates = self.transform(data)
         return coordinates if is_array(coordinates) else np.asarray(coordinates)
 
+    def _principal_scores(self, data: Any, unseen: str) -> Array:
+        return self._row_scores(data)
+
     def _row_masses(self, data: Any) -> Array:
         return new_counts(data, self._encoder.coding[1].labels).sum(1)
 

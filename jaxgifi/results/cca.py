@@ -12,9 +12,10 @@ from jaxgifi.encoding.variables import columns_of
 from jaxgifi.inputs.kinds import is_sets
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
+from jaxgifi.results.answers.classes import Classifying
 from jaxgifi.results.answers.held_out import HeldOut
 from jaxgifi.results.answers.values import CORRELATION, SHARE, Loadings, Range, Scree, Strength
-from jaxgifi.results.base import Result, flipped_covariances
+from jaxgifi.results.base import flipped_covariances
 from jaxgifi.results.reporting import significance
 from jaxgifi.results.reporting.display import category_labels, dimensions, like, nominal_note
 from jaxgifi.runtime.failure import known
@@ -22,7 +23,7 @@ from jaxgifi.runtime.placement import pytree, together, traced
 
 
 @pytree
-class CCA(Result):
+class CCA(Classifying):
     """The result of `cca`.
 
     Attributes:

@@ -13,9 +13,10 @@ from jaxgifi.inputs.kinds import has_named_columns
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.results.answers.alignment import Replicates, Turns
+from jaxgifi.results.answers.classes import Classifying
 from jaxgifi.results.answers.held_out import HeldOut, Variates
 from jaxgifi.results.answers.values import CORRELATION, NOT_NEGATIVE, SHARE, Loadings, Range, Scree, Strength
-from jaxgifi.results.base import Result, flipped_covariances
+from jaxgifi.results.base import flipped_covariances
 from jaxgifi.results.reporting.display import as_frame, dimensions, like, nominal_note
 from jaxgifi.runtime.placement import on_host, pytree, static_field
 
@@ -27,7 +28,7 @@ def _is_empty(labels: Any) -> bool:
 
 
 @pytree
-class RGCCA(Result):
+class RGCCA(Classifying):
     """The result of `rgcca`, for m sets with K columns in all.
 
     `to_frame("kept")` has the weights of the columns that have any, and `to_frame("correlations")` a row for each

@@ -13,6 +13,7 @@ from jaxgifi.encoding.variables import shown_name
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import take
 from jaxgifi.results.answers.alignment import Replicates, turn_transformations
+from jaxgifi.results.answers.classes import Classifying
 from jaxgifi.results.answers.values import Loadings, Scree
 from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
@@ -188,7 +189,7 @@ class Scaled(Described):
 
 
 @pytree
-class Scaling(Scaled):
+class Scaling(Scaled, Classifying):
     """The result of `princals`, `homals` and `overals`.
 
     Attributes:

@@ -47,6 +47,9 @@ class Fit(Result):
     def _row_scores(self, data: Any) -> Array:
         return self._standard_scores(data, "error")
 
+    def _principal_scores(self, data: Any, unseen: str) -> Array:
+        return np.asarray(self.transform(data, "principal", unseen=unseen))
+
     def _row_masses(self, data: Any) -> None:
         return None
 

@@ -54,7 +54,11 @@ class CrossValidation(Printed):
 
     def summary(self) -> Summary:
         facts = [f"{self.scores.shape[1]} folds", self._measure, *(f"best {k}={v!r}" for k, v in self.best.items())]
-        varied = len({setting.get("ndim") for setting in self.settings}) > 1 and self.fit._scored_on == "rows"
+        varied = (
+            len({setting.get("ndim") for setting in self.settings}) > 1
+            and self.fit._scored_on == "rows"
+            and "accuracy" not in self._measure
+        )
         note = "This score favours fewer dimensions. permutation_test tells how many are real." if varied else ""
         return Summary(f"Cross-validation: {', '.join(facts)}", {"Settings": self.to_frame()}, note)
 

@@ -11,14 +11,14 @@ from jaxgifi.runtime.placement import float_type, traced
 
 LIMITS = {
     "starts": 10_000,
-    "max_iter": 2_000_000_000,
+    "max_iter": 10_000_000,
     "replicates": 1_000_000,
     "permutations": 1_000_000,
     "folds": 100_000,
     "copies": 8192,
     "degree": 50,
 }
-"""The most that each count may be. Past them, a call would run out of memory or of time, or its counter overflow."""
+"""The most that each count may be. Past them, a call would run out of memory or of time."""
 
 
 def whole(value: Any, name: str, least: int = 1, most: int | None = None) -> int:

@@ -9,9 +9,10 @@ except ImportError as error:
         "jaxgifi.sklearn needs scikit-learn. Install the extra jaxgifi[sklearn], or run: pip install scikit-learn"
     ) from error
 
+from jaxgifi.sklearn._classifier import RGCCAClassifier
 from jaxgifi.sklearn._imputer import Imputer
 from jaxgifi.sklearn._maps import CA, FAMD, MCA, Princals
 from jaxgifi.sklearn._regression import Morals
 from jaxgifi.sklearn._sets import CCA, MCCA, MFA, RGCCA
 
-__all__ = ["CA", "CCA", "FAMD", "MCA", "MCCA", "MFA", "RGCCA", "Imputer", "Morals", "Princals"]
+__all__ = ["CA", "CCA", "FAMD", "MCA", "MCCA", "MFA", "RGCCA", "Imputer", "Morals", "Princals", "RGCCAClassifier"]

@@ -34,11 +34,15 @@ class Morals(RegressorMixin, OnColumns):
         np.float64(0.539)
     """
 
+    ridge = lasso = 0.0  # for older pickles
+
     def __init__(
         self,
         *,
         levels: Levels = None,
         response_level: Any = None,
+        ridge: float = 0.0,
+        lasso: float = 0.0,
         missing: str = "category",
         unseen: str = "error",
         starts: int = 4,
@@ -47,6 +51,8 @@ class Morals(RegressorMixin, OnColumns):
     ) -> None:
         self.levels = levels
         self.response_level = response_level
+        self.ridge = ridge
+        self.lasso = lasso
         self.missing = missing
         self.unseen = unseen
         self.starts = starts
@@ -63,6 +69,8 @@ class Morals(RegressorMixin, OnColumns):
         self.result_ = morals(
             data,
             response,
+            ridge=self.ridge,
+            lasso=self.lasso,
             levels=levels,
             sample_weight=without_index(sample_weight),
             missing=self.missing,

@@ -1,33 +1,42 @@
 """Regularised iterative imputation, after Josse and Husson.
 
 The point that is iterated is the table. Each step takes a model from it, gives every row the cells that agree with
-that model exactly, and tabulates only what those cells add. The plain iteration has the same fixed points.
+that model exactly, and tabulates only the incomplete rows. The plain iteration has the same fixed points.
 """
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
-from jaxgifi.crossproducts.filling import feedback
+from jaxgifi.crossproducts.filling import fitted
 from jaxgifi.linalg.arrays import Array, either, stop_gradient, xp
-from jaxgifi.linalg.blocks import Blocks, block_sums
+from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.fixed_point import fixed_point
 from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import leading
 from jaxgifi.runtime.staging import staged_rows
+from jaxgifi.runtime.threads import WORKERS, in_threads
 from jaxgifi.solvers.metric import balanced, column_metric
 from jaxgifi.solvers.model import Model
 
 
-class Gapped(NamedTuple):
-    """All that is observed, and the n rows that may have gaps."""
+class Incomplete(NamedTuple):
+    """n rows that may have gaps."""
 
-    observed: Array  # (K + 1, K + 1): the cross products of all rows, with zeros in their missing cells
-    columns: Array  # (n, K + 1), with those zeros
-    weights: Array  # (n,)
-    patterns: Array  # (patterns, variables): which are missing
-    pattern: Array  # (n,): each row's
+    columns: Array  # (n, K + 1), with zeros in the missing cells
+    empty: Array  # (n, K + 1): which those are
+    missing: Array  # (n, variables)
+    weights: Array | None
+
+
+class Gapped(NamedTuple):
+    complete: Array  # (K + 1, K + 1): the table of the rows that have no gap
+    chunks: tuple[Incomplete, ...]  # the others
+    sums: Array  # (K + 1,), of all observed cells
+    counts: Array  # (K + 1,): the weight of each column's observed cells
     cases: Array
 
 
@@ -74,53 +83,36 @@ def _filling(rule: Rule, moments: Array, cases: Array, shrinkage: Array) -> tupl
     return mean, xp.stack([axes * kept[None, :] * inverse(metric)[:, None], axes * metric[:, None]])
 
 
-def _sparse_products(gaps: np.ndarray, terms: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> Any:
-    from scipy import sparse
-
-    width = terms.shape[1]
-    rows, variables = np.nonzero(gaps)
-    places = (variables[:, None] * width + np.arange(width)).ravel()
-    starts = np.searchsorted(rows, np.arange(len(gaps) + 1)) * width
-    shape = len(gaps), gaps.shape[1] * width
-    entries = terms[rows]
-    design = sparse.csr_array((entries.ravel(), places, starts), shape)
-    weighted = sparse.csr_array(((entries * weights[rows, None]).ravel(), places, starts), shape).T
-    return weighted @ columns, (weighted @ design).toarray()
+def _merged_in_place(values: np.ndarray, empty: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    values *= empty
+    values += observed
+    return values
 
 
-def _dense_products(gaps: Array, terms: Array, columns: Array, weights: Array) -> tuple[Array, Array]:
-    design = xp.where(gaps[:, :, None], terms[:, None, :], 0).reshape(len(gaps), -1)
-    weighted = (design * weights[:, None]).T
-    return weighted @ columns, weighted @ design
-
-
-_products = either(_sparse_products, _dense_products)
-"""The products with the columns, and with itself, of the design that has a row's terms under each of its gaps."""
+_merged = either(_merged_in_place, lambda values, empty, observed: jnp.where(empty, values, observed))
 
 
 def filled_moments(model: Model, gapped: Gapped, mean: Array, filling: Array) -> Array:
-    """Return the table of the rows with the cells that a model gives them. A cell is linear in 1 and the scores."""
-    weights = filling[1]
-    centres = block_sums(mean[:, None] * weights, model.blocks)
-    offsets = (~gapped.patterns).astype(mean.dtype) @ centres
-    partial = gapped.columns @ xp.pad(weights, ((0, 1), (0, 0))) - offsets[gapped.pattern]
-    scores = xp.einsum("nst,nt->ns", feedback(gapped.patterns, filling, model.blocks)[gapped.pattern], partial)
-    terms = xp.pad(scores, ((0, 0), (1, 0)), constant_values=1)
-    slopes = xp.concatenate([mean[:, None], filling[0]], axis=1)
-    with_columns, with_itself = _products(gapped.patterns[gapped.pattern], terms, gapped.columns, gapped.weights)
+    """Return the table of the rows with the cells that a model gives them."""
 
-    def on_columns(products: Array) -> Array:
-        by_variable = products.reshape(len(model.blocks), terms.shape[1], products.shape[1])
-        return xp.pad(xp.einsum("ks,ksl->kl", slopes, by_variable[model.variable]), ((0, 1), (0, 0)))
+    def products(rows: Incomplete) -> Array:
+        columns = fitted(rows.columns, rows.missing, mean, filling, model.blocks)
+        columns = _merged(columns, rows.empty, rows.columns)
+        return columns.T @ (columns if rows.weights is None else columns * rows.weights[:, None])
 
-    across = on_columns(with_columns)
-    return gapped.observed + across + across.T + on_columns(on_columns(with_itself).T)
+    def total(chunks: Sequence[Incomplete]) -> Array:
+        return sum(map(products, chunks), xp.zeros_like(gapped.complete))
+
+    if len(gapped.chunks) < 4 * WORKERS:
+        return gapped.complete + total(gapped.chunks)
+    return sum(in_threads(total, [gapped.chunks[first::WORKERS] for first in range(WORKERS)]), gapped.complete)
 
 
 def _step(rule: Rule, data: tuple[Gapped, Array, Array], point: Array) -> Array:
     gapped, shrinkage, units = data
     mean, filling = _filling(rule, point * units, gapped.cases, shrinkage)
-    return filled_moments(rule.model, gapped, mean, filling) / units
+    vanished = (rule.model.indicator & (gapped.sums[:-1] > 0) & (mean <= 0)).any()  # which ends the search
+    return xp.where(vanished, point, filled_moments(rule.model, gapped, mean, filling) / units)
 
 
 @staged_rows
@@ -128,9 +120,8 @@ def impute(
     gapped: Gapped, model: Model, groups: Blocks, standardize: bool, shrinkage: Array, tol: Array, max_iter: int
 ) -> Solution:
     rule = Rule(model, groups, standardize)
-    total = gapped.observed[-1, -1]
-    absent = gapped.weights @ gapped.patterns[gapped.pattern].astype(total.dtype)
-    means = gapped.observed[:-1, -1] * inverse(total - absent)[model.variable]
+    total = gapped.sums[-1]
+    means = (gapped.sums * inverse(gapped.counts))[:-1]
     start = filled_moments(model, gapped, means, xp.zeros_like(means, shape=(2, len(means), 0)))
 
     sizes = xp.sqrt(stop_gradient(xp.where(xp.diag(start) > 0, xp.diag(start), total)))

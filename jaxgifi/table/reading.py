@@ -262,7 +262,7 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
     among = [name for name in frame.variables(options.named) if name not in design]
     names = options.choose(among, frame.length if whole else None)
     sizes = _sizes(options.sizes, among)
-    levels = levels_by_name(options.levels, names, among)
+    levels = options.levels_of(options.levels, names, among)
     if frame.array is None:
         frame.read_ahead(names)
     findings.matched |= {name for name, level in levels.items() if _blank(frame, name, missing_of(level))}

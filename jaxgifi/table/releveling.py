@@ -10,7 +10,7 @@ from jaxgifi.crossproducts.layout import Basis, Layout
 from jaxgifi.crossproducts.merging import mapped, pooled
 from jaxgifi.crossproducts.rows import dense_columns, indicators
 from jaxgifi.encoding.codes import encode
-from jaxgifi.encoding.learning import default_level, learn, levels_by_name
+from jaxgifi.encoding.learning import default_level, learn
 from jaxgifi.encoding.levels import Level, Levels, Numeric, Ordinal, Spline, missing_of
 from jaxgifi.encoding.options import Options
 from jaxgifi.encoding.variables import Variable
@@ -160,7 +160,7 @@ def relevel(table: Table, options: Options) -> Table:
         table = dataclasses.replace(table, coding=tuple(Variable(name, ("",), "numbers", "numeric") for name in names))
     layout = table.layout
     names = options.choose(table.names)
-    levels = levels_by_name(_levels_for(table, options.levels), names, table.names)
+    levels = options.levels_of(_levels_for(table, options.levels), names, table.names)
     active = set(names) - set(options.supplementary)
     _check(table, options, active)
     position = {name: j for j, name in enumerate(table.names)}

@@ -140,7 +140,7 @@ def test_sparse_indicators_gaps_and_inference():
 @pytest.mark.parametrize("shape", [(100_000, 400), (200, 200_000)])
 def test_a_sparse_set_is_never_dense(shape):
     rng = np.random.default_rng(0)
-    x, y = sparse.random_array(shape, density=0.002, rng=rng, format="csr"), rng.normal(size=(shape[0], 2))
+    x, y = sparse.random_array(shape, density=0.002, random_state=rng, format="csr"), rng.normal(size=(shape[0], 2))
     tracemalloc.start()
     jg.cca(x, y, 1, ridge=0.5).transform(x)
     peak = tracemalloc.get_traced_memory()[1]

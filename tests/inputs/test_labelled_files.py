@@ -74,6 +74,7 @@ def test_levels_and_labels_of_an_spss_file(tmp_path, monkeypatch):
         path.write_bytes(content)
         with pytest.raises(ValueError, match=cause):
             jg.read_survey(path)
+    pyreadstat.write_sav(D, path)
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(ImportError, match=r"jaxgifi\[survey\]"):
         jg.read_survey(path)
@@ -87,7 +88,7 @@ def test_a_label_is_missing_by_its_code(refusals, level, tmp_path):
     fit = jg.princals(data, 1, levels=levels, missing="drop")
     assert fit.total == 839
     close(fit.eigenvalues, jg.princals(codes[codes.selfLR < 99], 1, levels={"selfLR": level()}).eigenvalues, 1e-6)
-    jg.save(fit, tmp_path / "fit")
+    jg.save(tmp_path / "fit", fit)
     plain_text = data.assign(left=[str(label) for label in data.left])
     close(np.nan_to_num(jg.load(tmp_path / "fit").transform(plain_text)), np.nan_to_num(fit.transform(data)))
     with pytest.raises(ValueError, match="counted with 99"):

@@ -97,10 +97,10 @@ def _separator(path: Path, text: str) -> str:
     regular = {separator: _regular_lines(lines, separator) for separator in _SEPARATORS}
     most = max(map(len, regular.values()))
     filled = [number for number, line in enumerate(lines, 1) if line.strip()]
-    if not most or not any(set(filled[:20]) & own for own in regular.values()):
+    if not most or not any(set(filled[:20]) & regular_lines for regular_lines in regular.values()):
         spaced = _regular_lines([line.strip() for line in lines], " ")
         return " " if len(spaced) > max(2, 0.9 * len(filled)) else ","
-    rivals = [separator for separator, own in regular.items() if len(own) >= 0.8 * most]
+    rivals = [separator for separator, regular_lines in regular.items() if len(regular_lines) >= 0.8 * most]
     headed = [
         separator
         for separator in rivals

@@ -96,7 +96,7 @@ def typed_columns(
 
     factors = {name: pd.factorize(cells) for name, cells in columns.items()}
     readings = {name: _readings(distinct) for name, (_, distinct) in factors.items()}
-    shown = {mark for own in readings.values() if len(own) == 1 for mark in own}
+    shown = {mark for marks in readings.values() if len(marks) == 1 for mark in marks}
     typed = {}
     for name in wanted:
         codes, distinct = factors[name]

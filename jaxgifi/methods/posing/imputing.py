@@ -1,6 +1,8 @@
 """The table of rows whose missing cells are imputed."""
 
+import contextlib
 import dataclasses
+import importlib
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +19,14 @@ from jaxgifi.linalg.precision import precise
 from jaxgifi.runtime.arguments import whole
 from jaxgifi.runtime.failure import known, listed, only_if
 from jaxgifi.runtime.placement import float_type, on_host, together
+from jaxgifi.runtime.threads import one_blas_thread
 from jaxgifi.solvers import imputation as solver
 from jaxgifi.solvers.model import Model
 from jaxgifi.table.reading import Coded
 
 _TOLERANCE = 1e-9  # of correlations, which leaves a filled cell within 1e-6 of its fixed point
-_CHUNK = 2**20  # cells
+_CHUNK = 2**17  # cells, which stay in the cache
+_SMALL = 512  # columns, up to which BLAS's own threads only get in the way
 
 
 class Imputer(NamedTuple):
@@ -48,50 +52,38 @@ class Imputed(NamedTuple):
     converged: Array
 
 
-def _distinct(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct rows of a matrix of flags, and which one each row is."""
-    packed = np.ascontiguousarray(np.packbits(gaps, axis=1))
-    if packed.shape[1] <= 8:
-        keys = np.pad(packed, ((0, 0), (0, 8 - packed.shape[1]))).view(np.uint64)
-    else:
-        keys = packed.view(f"V{packed.shape[1]}")
-    _, first, which = np.unique(keys[:, 0], return_index=True, return_inverse=True)
-    return gaps[first], which
+def _incomplete(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> solver.Incomplete:
+    missing = cells_to_fill(layout, rows)
+    columns = observed_columns(rows, origin, knots, layout)
+    empty = xp.pad(missing.T[layout.owner], ((0, 1), (0, 0))).T
+    unweighted = rows.weights is None or (on_host(rows.weights) and (rows.weights == 1).all())
+    weights = None if rows.weights is None or unweighted else rows.weights.astype(origin.dtype)
+    return solver.Incomplete(columns, empty, missing, weights)
 
 
 def split_rows(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> solver.Gapped:
-    """Tabulate the observed cells once, and keep the incomplete rows. In JAX arrays, any row may be one."""
+    """Tabulate the complete rows once, and keep the others. In JAX arrays, any row may be incomplete."""
     dtype = np.dtype(origin.dtype)
     rows = rows._replace(valid=None)
     squares = squared_weights(rows, layout, dtype)
-    gaps = cells_to_fill(layout, rows)
-    complete: Array | float = 0.0
-    patterns: Array
+    complete: Array = np.zeros((layout.size + 1, layout.size + 1), dtype)
     if on_host(rows.codes, rows.numbers):
-        incomplete = gaps.any(1)
+        incomplete = cells_to_fill(layout, rows).any(1)
         if not incomplete.all():
             table = tabulate(rows.part(np.flatnonzero(~incomplete)), knots, layout, dtype)
             complete = shifted(table, origin).moments
         rows = rows.part(np.flatnonzero(incomplete))
-        patterns, pattern = _distinct(np.asarray(gaps[incomplete]))
-    else:
-        patterns, pattern = gaps, np.arange(rows.length, dtype=np.int32)
-    if on_host(rows.codes, rows.numbers, origin):
-        columns: Array = np.empty((rows.length, layout.size + 1))
-        length = max(1, _CHUNK // layout.size)
-        for start, part in zip(range(0, rows.length, length), rows.parts(length)):
-            columns[start : start + length] = observed_columns(part, origin, knots, layout)
-    elif rows.length:
-        columns = observed_columns(rows, origin, knots, layout)
-    else:
-        columns = np.zeros((0, layout.size + 1), dtype)
-    weights = np.ones(rows.length, dtype) if rows.weights is None else rows.weights.astype(dtype)
-    columns, weights = together((columns, weights))
-    unweighted = on_host(weights) and (weights == 1).all()
-    observed = complete + columns.T @ (columns if unweighted else columns * weights[:, None])
-    total = observed[-1, -1]
-    cases = total if squares is None else total * (total / squares)
-    return solver.Gapped(observed, columns, weights, patterns, pattern, cases)
+    length = max(4 * layout.size, _CHUNK // layout.size) if on_host(rows, origin) else max(1, rows.length)
+    chunks = together(tuple(_incomplete(part, origin, knots, layout) for part in rows.parts(length)))
+    sums = complete[-1]
+    counts = xp.full_like(sums, 1) * complete[-1, -1]
+    for chunk in chunks:
+        weights = np.ones(len(chunk.columns), dtype) if chunk.weights is None else chunk.weights
+        sums = sums + weights @ chunk.columns
+        present = xp.pad(weights @ (~chunk.missing).astype(dtype), (0, 1))
+        counts = counts + present[np.append(layout.owner, -1)]
+    total = sums[-1]
+    return solver.Gapped(complete, chunks, sums, counts, total if squares is None else total * (total / squares))
 
 
 def _check(data: Coded, imputer: Imputer) -> None:
@@ -116,8 +108,8 @@ def _checked(data: Coded, imputer: Imputer, split: solver.Gapped, solution: solv
             f"The weights count {float(split.cases):g} cases, which is too few to impute in {imputer.ndim} dimensions. "
             "Pass weights that do not count cases as Sampling(weights)."
         )
-    vanished = layout.indicators & (split.observed[:-1, -1] > 0) & ~(solution.moments[:-1, -1] > 0)
-    vanished = vanished & xp.isfinite(split.observed).all()
+    vanished = layout.indicators & (split.sums[:-1] > 0) & ~(solution.moments[:-1, -1] > 0)
+    vanished = vanished & xp.isfinite(split.sums).all()
     if known(vanished):
         column = int(xp.argmax(vanished))
         variable = data.coding[layout.owner[column]]
@@ -142,14 +134,16 @@ def filled_table(data: Coded, model: Model, imputer: Imputer) -> tuple[CrossProd
     model = dataclasses.replace(model, ndim=imputer.ndim, excluded=())
     dtype = float_type(rows, knots)
     origin = means(stop_gradient(rows), layout, dtype)
-    split = split_rows(rows, origin, knots, layout)
     categorical = tuple((j,) for j in layout.active if layout.bases[j].kind == "crisp")
     groups = imputer.sets or (categorical if len(categorical) < len(layout.active) else ())
     tol = xp.asarray(_TOLERANCE if imputer.tol is None else imputer.tol, dtype=dtype)
     shrinkage = xp.asarray(imputer.shrinkage, dtype=float_type(rows, imputer.shrinkage))
-    solution = solver.impute(
-        split, model, layout.set_blocks(groups), imputer.standardize, shrinkage, tol, imputer.max_iter
-    )
+    importlib.import_module("scipy.linalg")  # before the limit is set, since it brings its own BLAS
+    with one_blas_thread() if layout.size <= _SMALL else contextlib.nullcontext():
+        split = split_rows(rows, origin, knots, layout)
+        solution = solver.impute(
+            split, model, layout.set_blocks(groups), imputer.standardize, shrinkage, tol, imputer.max_iter
+        )
     moments = _checked(data, imputer, split, solution)
 
     observed = dict.fromkeys(layout.watched, moments)

@@ -118,7 +118,7 @@ class Bootstrap(Printed):
         }
         if estimate.ndim == 0:
             return pd.DataFrame(arrays, [name])
-        if estimate.ndim == 1 and name != "coefficients":
+        if estimate.ndim == 1 and name not in self.fit._axes:
             return by_dimension(dict(arrays))
         labels = (self.fit._unrotated() if name == "transformations" else self.fit).to_frame(name)
         if estimate.ndim == 1:

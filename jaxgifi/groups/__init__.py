@@ -1,0 +1,1 @@
+"""Clustering the rows of a fit, and describing groups. Both run on the host."""
