@@ -4,9 +4,10 @@ The public API is what this module lists, `jaxgifi.plot` and `jaxgifi.sklearn`. 
 """
 
 import importlib
+import inspect
 from types import ModuleType
 
-from jaxgifi import criteria, datasets, results, simulate
+from jaxgifi import criteria, datasets, documenting, results, simulate
 from jaxgifi.distributed import sum_over_hosts
 from jaxgifi.encoding.levels import Nominal, Numeric, Ordinal, Spline
 from jaxgifi.encoding.sampling import Frequency, Sampling
@@ -94,6 +95,19 @@ __all__ = [
     "standard_errors",
     "sum_over_hosts",
 ]
+
+
+def _write_help() -> None:
+    functions = {name: globals()[name] for name in __all__} | {
+        name: getattr(simulate, name) for name in simulate.__all__
+    }
+    for value in functions.values():
+        if inspect.isfunction(value) or value in (Nominal, Numeric, Ordinal, Spline):
+            documenting.write_out(value, functions)
+    documenting.write_out_methods([getattr(results, name) for name in results.__all__], functions)
+
+
+_write_help()
 
 
 def __getattr__(name: str) -> ModuleType:

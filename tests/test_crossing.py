@@ -229,15 +229,20 @@ def first_of(fit, *names):
     return next(np.asarray(getattr(fit, name)) for name in names if hasattr(fit, name))
 
 
+def circle(case):
+    if case.name == "rgcca":
+        scores = case.fit.transform(case.data)
+        return [scores.corrwith(case.rows.a == label) for label in range(4)]
+    return first_of(case.fit, "loadings", "x_loadings")[slice(-1, None) if case.name == "mfa" else slice(4), :2]
+
+
 POINTS = {
     "scree": lambda case: [[1, strength(case.fit)[0]]],
     "objects": lambda case: np.asarray(case.fit.transform(case.data))[:5, :2],
-    "biplot": lambda case: np.asarray(case.fit.transform(case.data))[:5, :2] / 3,
+    "biplot": lambda case: np.asarray(case.fit.transform(case.data))[:5, :2] / (1 if case.counts else 3),
     "categories": lambda case: first_of(case.fit, "quantifications", "row_coordinates")[:4, :2],
-    "joint": lambda case: case.fit.quantifications[:4, :2],
-    "loadings": lambda case: first_of(case.fit, "loadings", "x_loadings")[
-        -1 if case.name == "mfa" else slice(4), :2
-    ].reshape(-1, 2),
+    "joint": lambda case: first_of(case.fit, "quantifications", "column_standard_coordinates")[:4, :2],
+    "loadings": circle,
     "discrimination": lambda case: case.fit.discrimination[:, :2],
     "set_map": lambda case: case.fit.set_coordinates,
     "kpl_eigenvalues": lambda case: case.fit.to_frame()[["exact", "approximate"]],
@@ -247,7 +252,7 @@ POINTS = {
 @pytest.mark.parametrize("name", jg.plot.__all__)
 def test_plots(case, name):
     plot = getattr(jg.plot, name)
-    if name == "partial_points":
+    if name in ("partial_points", "biplot"):
         plot = functools.partial(plot, data=case.data, top=None)
     parameters = inspect.signature(plot).parameters
     data = [
@@ -277,7 +282,7 @@ def test_plots(case, name):
     elif name == "kpl_blocks":
         close(np.sort(picture.images[0].get_array(), axis=None), np.sort(case.fit.matrix, axis=None))
     elif name == "variates":
-        assert picture.get_title() == f"r = {case.fit.correlations[0]:.3f}"
+        assert picture.get_title() == f"r = {case.fit.to_frame('correlations').iloc[0, 0]:.3f}"
     else:
         every = pd.get_dummies(case.rows, columns=NAMES).corr().to_numpy().ravel()
         assert np.isclose(every, picture.images[0].get_array()[0, 0]).any()

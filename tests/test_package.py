@@ -76,8 +76,9 @@ def test_consumers_name_no_concrete_result_but_for_plots_of_one_method():
     named = {pair for pair in imported(but=("results", "methods")) if pair[1] in concrete - {"Result"}}
     assert named == {
         ("plot/clouds.py", "CCA"),
+        ("plot/clouds.py", "RGCCA"),
         ("plot/diagnostics.py", "KPL"),
-        ("plot/diagnostics.py", "Scaled"),
+        ("plot/curves.py", "Scaled"),
         ("plot/partial.py", "MFA"),
         ("plot/regression.py", "Morals"),
         ("plot/sets.py", "CCA"),
@@ -172,3 +173,16 @@ def test_the_reference_has_every_public_name_and_each_describes_its_arguments():
         if inspect.isfunction(function):
             described = re.findall(r"\w+", " ".join(re.findall(r"^ +([\w, ]+): ", inspect.getdoc(function), re.M)))
             assert set(inspect.signature(function).parameters) <= set(described), function
+
+
+def test_help_stands_alone():
+    functions = [getattr(module, name) for module in (jg, jg.plot, jg.simulate) for name in module.__all__]
+    estimators = [getattr(jg.sklearn, name) for name in jg.sklearn.__all__]
+    for name in jg.results.__all__:
+        functions += [member for key, member in inspect.getmembers(getattr(jg.results, name)) if key[0] != "_"]
+    for documented in [*filter(inspect.isfunction, functions), *estimators, jg.Ordinal, jg.Spline]:
+        doc = inspect.getdoc(documented)
+        described = re.findall(r"\w+", " ".join(re.findall(r"^ +([\w, ]+): \S", doc, re.M)))
+        assert "As in" not in doc and set(inspect.signature(documented).parameters) <= {"self", *described}, documented
+    assert all("result_:" in estimator.__doc__ for estimator in estimators)
+    assert "passive" not in jg.cca.__doc__ and '"impute"' in jg.famd.__doc__ and "See also" in jg.princals.__doc__

@@ -28,6 +28,8 @@ class Variable:
         file_codes: The pairs (label, code) of a survey file, in the order of the codes.
         measured: Whether that file calls it a scale, so that it is numbers where a method asks.
         joined_from: Its set and its name there, if the data came as sets that were joined into one table.
+        set_name: Of its set, if `sets=` gave one.
+        question: Its variable label in a survey file.
         gaps: How many of its cells were missing, if that could be counted.
     """
 
@@ -45,6 +47,8 @@ class Variable:
     file_codes: tuple[tuple[Hashable, Hashable], ...] = ()
     measured: bool = False
     joined_from: tuple[Hashable, Hashable] | None = None
+    set_name: Hashable = None
+    question: str | None = dataclasses.field(default=None, compare=False)
 
     @property
     def valued_by_codes(self) -> bool:

@@ -60,10 +60,11 @@ def _leaves(points: np.ndarray, weights: np.ndarray, k: int, rng: np.random.Gene
     return _means(points, weights, pairwise_distances_argmin(points, seeds))
 
 
-def _chosen_count(linkage: np.ndarray) -> int:
-    """Return the k, from 2 to 10, whose last split gains the most over the split that would follow."""
-    gains = linkage[::-1, 2][:_MOST_CHOSEN] ** 2
-    return 2 + int(np.argmax(gains[:-1] / gains[1:])) if len(gains) > 1 else 2
+def _chosen_count(linkage: np.ndarray, total: float) -> int:
+    """Return the k, from 2 to 10, at which the logarithm of the tree's sum of squares within clusters bends most."""
+    within = total - np.cumsum(np.r_[0, linkage[::-1, 2][:_MOST_CHOSEN] ** 2 / 2])
+    logarithms = np.log(np.maximum(within, 1e-12 * total))
+    return 2 + int(np.argmax(np.diff(logarithms, 2))) if len(within) > 2 else 2
 
 
 def _cut(linkage: np.ndarray, count: int) -> np.ndarray:
@@ -130,8 +131,8 @@ def cluster(fit: Result, data: Any, k: int | None = None, *, key: Any = 0, sampl
     Args:
         fit: A result that has principal scores, such as that of `mca`, `famd`, `mfa`, `princals` or `ca`.
         data: The rows. Those of a `ca` weigh as much as their counts.
-        k: The number of clusters. By default it is the one from 2 to 10 at which the tree's last split gains the most
-            over the split that would follow, as a ratio of their sums of squares.
+        k: The number of clusters. By default it is the one from 2 to 10 with the largest W(k - 1) W(k + 1) / W(k)^2,
+            where W is the tree's sum of squares within clusters. That is the sharpest elbow of log W.
         key: A JAX random key or a whole number, for those small clusters.
         sample_weight: The rows' weights, as the fit had them.
 
@@ -170,11 +171,11 @@ def cluster(fit: Result, data: Any, k: int | None = None, *, key: Any = 0, sampl
 
     leaves, leaf_weights = _leaves(points, point_weights, count or _MOST_CHOSEN, generator(seed_of(key), 0))
     linkage = ward(leaves, leaf_weights)
-    count = count or _chosen_count(linkage)
+    total = point_weights @ ((points - np.average(points, 0, point_weights)) ** 2).sum(1)
+    count = count or _chosen_count(linkage, total)
     centres = _centres(points, point_weights, _means(leaves, leaf_weights, _cut(linkage, count))[0])
     labels = nearest_centres(scores, centres)
     squares = ((scores - centres[labels]) ** 2).sum(1)
-    total = point_weights @ ((points - np.average(points, 0, point_weights)) ** 2).sum(1)
     typical = _typical(np.where(counting, labels, -1), np.sqrt(squares), len(centres))
     sampled = isinstance(sample_weight, Sampling)
     row_weights = None if sample_weight is None else given

@@ -104,6 +104,13 @@ def bootstrap(
     Returns:
         A `Bootstrap`.
 
+    Raises:
+        ValueError: If no replicate can be fitted.
+        TypeError: If the rows are not in memory.
+
+    See also:
+        `standard_errors`, `plot.ellipses` and `plot.intervals`.
+
     Example:
         >>> boot = jg.bootstrap(jg.mca, survey, key=0, replicates=100)
         >>> boot.standard_errors["eigenvalues"].round(2)

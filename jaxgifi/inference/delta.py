@@ -146,6 +146,12 @@ def influence(
     Returns:
         An array with the shape of the statistic for each row. For `ca`, the rows are the cells of the table.
 
+    Raises:
+        TypeError: If the rows are not in memory.
+
+    See also:
+        `standard_errors`.
+
     Example:
         >>> jg.influence(jg.mca, survey).shape
         (944, 2)
@@ -184,6 +190,12 @@ def standard_errors(
 
     Returns:
         An array with the shape of the statistic.
+
+    Raises:
+        TypeError: If the rows are not in memory.
+
+    See also:
+        `bootstrap` and `influence`.
 
     Example:
         >>> jg.standard_errors(jg.mca, survey).round(2)

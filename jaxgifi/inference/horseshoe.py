@@ -56,6 +56,9 @@ def horseshoe(fit: Result, data: Any, *, sample_weight: Any = None) -> Array:
     Returns:
         An array (ndim,), with 0 for the first dimension.
 
+    See also:
+        `kpl` and `primals`.
+
     Example:
         >>> jg.horseshoe(jg.mca(survey), survey).round(2)
         array([0.  , 0.28])

@@ -81,14 +81,23 @@ def permutation_test(
     is left. For other methods, eigenvalue s is compared with the first of the shuffled data, which
     is exact for the first dimension and conservative after it. With covariates, the residuals are shuffled.
 
+    Rows cannot be weighted.
+
     Args:
-        method, data, key, chunk_size, progress: As in `bootstrap`. Rows cannot be weighted.
+        method, data, key, chunk_size, progress: As in `bootstrap`.
         permutations: How many shuffles to draw. The smallest p-value is 1 / (permutations + 1).
         blocks: A label for each row, such as its site or batch, or the name of a column. Rows are shuffled within
             these groups, so what the groups explain does not count as association.
 
     Returns:
         A `PermutationTest`.
+
+    Raises:
+        ValueError: If no permutation can be fitted.
+        TypeError: If the rows are not in memory.
+
+    See also:
+        `cross_validate` and `plot.scree`.
 
     Example:
         >>> jg.permutation_test(jg.mca, survey, key=0, permutations=99).p_values

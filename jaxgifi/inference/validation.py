@@ -135,6 +135,13 @@ def cross_validate(
     Returns:
         A `CrossValidation`.
 
+    Raises:
+        ValueError: If no setting can be fitted, or there are more folds than rows.
+        TypeError: If the method has no held-out score.
+
+    See also:
+        `plot.cross_validation` and `permutation_test`.
+
     Example:
         >>> chosen = jg.cross_validate(jg.princals, survey, key=0, grid={"levels": ["numeric", "ordinal"]})
         >>> chosen.scores.shape, chosen.best

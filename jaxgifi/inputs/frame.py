@@ -121,6 +121,12 @@ class Frame:
             saved |= {name for name in metadata.get("index_columns", ()) if isinstance(name, str)}
         return tuple(name for name in self.names if name not in saved or name in asked)
 
+    def question(self, name: Hashable) -> str | None:
+        """Return the variable label that `read_survey` found for a column."""
+        labels = self.native.attrs.get("variable_labels") if is_pandas(self.native, "DataFrame") else None
+        label = labels.get(name) if isinstance(labels, Mapping) else None
+        return label if isinstance(label, str) else None
+
     def place(self, name: Hashable) -> int:
         if name not in self.position:
             raise ValueError(f"The data has no column {name!r}. Its columns are {listed(self.names, 12)}.")

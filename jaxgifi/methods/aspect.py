@@ -73,6 +73,9 @@ def aspect(
     Returns:
         An `Aspect`.
 
+    See also:
+        `criteria`, `princals` and `lineals`.
+
     Example:
         >>> jg.aspect(survey, jnp.sum, levels="nominal", starts=1).value.round(4)
         np.float64(12.4814)
@@ -111,6 +114,9 @@ def lineals(
 
     Returns:
         An `Aspect`.
+
+    See also:
+        `aspect` and `kpl`.
 
     Example:
         >>> abs(jg.lineals(survey[["selfLR", "PID"]], levels="nominal").value).round(8)

@@ -68,6 +68,9 @@ def ca(
     Returns:
         A `CA`.
 
+    See also:
+        `mca` for more than two variables, `plot.categories` and `plot.biplot`.
+
     Example:
         >>> fit = jg.ca(jg.burt(survey[["selfLR", "PID"]]))
         >>> fit.eigenvalues.round(4), fit.chi2.round(1)

@@ -60,6 +60,7 @@ class _TwoSets(Method[CCA]):
             _slopes=solution.slopes,
             _ranks=solution.ranks,
             _varies=solution.varies,
+            _deviations=together((problem.deviations, every))[0],
             _covariate_rank=None if problem.adjustment is None else problem.adjustment.rank,
             _ridge=together((self.ridge, every))[0],
             _score_covariances=None if self.unshrunk else problem.score_covariances(solution.weights),
@@ -134,6 +135,9 @@ def cca(
 
     Returns:
         A `CCA`.
+
+    See also:
+        `mcca` and `rgcca` for more sets, `permutation_test`, `plot.variates` and `plot.loadings`.
 
     Example:
         >>> r = [[1, 0.45, -0.19, 0.43], [0.45, 1, -0.02, 0.62], [-0.19, -0.02, 1, -0.29], [0.43, 0.62, -0.29, 1]]

@@ -1,12 +1,14 @@
 """Joint correspondence analysis."""
 
 import dataclasses
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.encoding.options import Options
+from jaxgifi.linalg.arrays import xp
 from jaxgifi.linalg.descent import Limits
-from jaxgifi.linalg.precision import inverse_sqrt
+from jaxgifi.linalg.precision import inverse, inverse_sqrt, precise
 from jaxgifi.methods.posing.arguments import check_ndim, read_limits
 from jaxgifi.methods.posing.loading import load, pose
 from jaxgifi.methods.posing.method import Method, Posed
@@ -27,7 +29,12 @@ class _Joint(Method[JointCA]):
     def solve(self, problem: Problem) -> JointCA:
         solution = solver.joint_ca(problem.moments, self.model, self.limits)
         deviations = solution.eigenvalues * inverse_sqrt(solution.eigenvalues)
+        supplementary = None
+        if problem.layout.supplementary:
+            means = precise(xp.matmul)(problem.moments.covariance, solution.standard) / len(problem.sets)
+            supplementary = problem.layout.supplementary_rows(means * inverse(problem.margins.mean)[:, None])
         return JointCA(
+            _supplementary=supplementary,
             _encoder=problem.encoder(solution.loss),
             _sets=problem.sets,
             _coefficients=solution.coefficients,
@@ -49,6 +56,7 @@ def joint_ca(
     data: Any,
     ndim: int = 2,
     *,
+    supplementary: Sequence[Hashable] = (),
     tol: float | None = None,
     max_iter: int = 5000,
     levels: Levels = None,
@@ -64,11 +72,15 @@ def joint_ca(
     Args:
         data: A Table, or what `burt` takes. Every column must be categories.
         ndim: The number of dimensions.
+        supplementary: Columns of categories that are placed in the solution and have no part in it.
         tol, max_iter: As in `princals`.
         levels, sizes, sample_weight, missing: As in `burt`.
 
     Returns:
         A `JointCA`.
+
+    See also:
+        `mca`, whose `corrected` shares and `adjusted_coordinates` come close with no iteration.
 
     Example:
         >>> fit = jg.joint_ca(survey)
@@ -78,7 +90,7 @@ def joint_ca(
     References:
         Greenacre (1988), Correspondence analysis of multivariate categorical data by weighted least squares.
     """
-    problem = pose(load(data, Options(levels, sizes, sample_weight, missing)))
+    problem = pose(load(data, Options(levels, sizes, sample_weight, missing, supplementary=supplementary)))
     if problem.layout.dense:
         names = listed(problem.coding[j].name for j in problem.layout.dense)
         raise ValueError(f"joint_ca needs categories, but {names} holds numbers. Bin them with Spline(degree=0).")

@@ -78,12 +78,15 @@ def kpl(
 ) -> Posed[KPL]:
     """KPL diagonalization: split an MCA or MCCA into blocks, such as its linear and its quadratic dimensions.
 
+    The name is that of three matrices. K turns each variable's quantifications so that all cross tables are nearly
+    diagonal, the permutation P gathers those diagonals in blocks, and L holds the eigenvectors of the blocks.
+
     Within a block, every variable has one quantification. So a dimension from another block needs other
     quantifications than the first does. It may be a horseshoe or a second trait, which `horseshoe` tells apart.
     Blocks that more sets take part in come first, and among those of the same sets, the one with more of `ssq`.
 
     Args:
-        data, sets: As in `mcca`, but every column is categories by default.
+        data, sets: As in `mcca`.
         fix_first: Whether a set of numbers keeps the first direction that it starts with, as in De
             Leeuw's code. For indicators that direction is the trivial one, so nothing changes.
         tol, max_iter: As in `princals`.
@@ -91,6 +94,9 @@ def kpl(
 
     Returns:
         A `KPL`.
+
+    See also:
+        `horseshoe`, `plot.kpl_blocks` and `plot.kpl_eigenvalues`.
 
     Example:
         >>> jg.kpl(survey).block_of_eigenvector[:2].tolist()
@@ -125,6 +131,9 @@ def pairwise(
 
     Returns:
         A `Pairwise`.
+
+    See also:
+        `cca` for one pair, and `kpl`.
 
     Example:
         >>> jg.pairwise(survey).matrix.shape

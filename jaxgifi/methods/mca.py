@@ -109,6 +109,9 @@ def mca(
     Returns:
         An `MCA`.
 
+    See also:
+        `joint_ca` for fair shares, `famd` with numbers, `cluster`, and `plot.categories`.
+
     Example:
         >>> fit = jg.mca(survey)
         >>> fit.eigenvalues.round(4)
@@ -167,6 +170,9 @@ def famd(
 
     Returns:
         A `FAMD`.
+
+    See also:
+        `mfa` for sets of variables, `princals` for ordered answers, and `plot.loadings`.
 
     Example:
         >>> jg.famd(jg.datasets.anes96()[["age", "popul", "PID", "educ"]]).eigenvalues.round(4)

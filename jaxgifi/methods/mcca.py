@@ -123,6 +123,9 @@ def mcca(
     Returns:
         An `MCCA`.
 
+    See also:
+        `cca` for two sets, `rgcca` for sparsity, and `mfa`.
+
     Example:
         >>> numbers = jg.datasets.anes96(labels=False)
         >>> sets = [numbers[["selfLR", "PID"]], numbers[["ClinLR", "DoleLR"]], numbers[["age", "educ"]]]
@@ -166,6 +169,9 @@ def orthogonal_gcca(
 
     Returns:
         An `OrthogonalGCCA`.
+
+    See also:
+        `mcca`.
 
     Example:
         >>> bool(jg.orthogonal_gcca(survey).converged)

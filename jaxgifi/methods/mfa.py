@@ -25,7 +25,7 @@ Named = dict[Hashable, list[Hashable]]
 
 
 def _named(sets: Any) -> Named:
-    members_of(list(sets.values()) if isinstance(sets, Mapping) else sets)
+    members_of(sets)
     pairs = sets.items() if isinstance(sets, Mapping) else enumerate(sets)
     return {column_name(label): list(members) for label, members in pairs}
 

@@ -33,7 +33,7 @@ def _connections(given: Any, problem: Problem) -> Array:
     m = len(problem.sets)
     if given is None:
         return 1 - np.eye(m)
-    names = [problem.coding[members[0]].name for members in problem.sets]
+    names = [problem.coding[members[0]].set_name or problem.coding[members[0]].name for members in problem.sets]
     if is_pandas(given, "DataFrame") and set(given.index) == set(given.columns) == set(names):
         given = given.loc[names, names]
     values = xp.asarray(given, dtype=float_type(given))
@@ -138,7 +138,12 @@ class _Regularized(Method[RGCCA]):
             _scheme=settings.scheme,
             _from_rows=self.from_rows,
         )
-        fit = dataclasses.replace(fit, _score_covariances=problem.score_covariances(fit._score_coefficients()[None]))
+        coefficients = fit._score_coefficients()
+        fit = dataclasses.replace(
+            fit,
+            _score_covariances=problem.score_covariances(coefficients[None]),
+            _score_loadings=problem.correlations_with(coefficients)[problem.layout.shown()],
+        )
         return with_discriminant(problem, fit)
 
     def review(self, problem: Problem, fit: RGCCA) -> None:
@@ -200,6 +205,9 @@ def rgcca(
 
     Returns:
         An `RGCCA`.
+
+    See also:
+        `cross_validate`, `mcca`, `plot.variates` and `plot.cross_correlations`.
 
     Example:
         >>> numbers = jg.datasets.anes96(labels=False)

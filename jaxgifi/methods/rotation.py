@@ -40,6 +40,12 @@ def rotate(
     Returns:
         A `Rotated`.
 
+    Raises:
+        TypeError: If the fit has no loadings.
+
+    See also:
+        `Result.sorted_loadings` and `plot.intervals`.
+
     Example:
         >>> rotated = jg.rotate(jg.princals(survey), "oblimin")
         >>> rotated.loadings.shape, rotated.transform(survey).shape

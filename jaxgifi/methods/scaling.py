@@ -61,6 +61,9 @@ def primals(
     Returns:
         A `Scaled`.
 
+    See also:
+        `princals`, which keeps the order of the categories.
+
     Example:
         >>> jg.primals(survey).eigenvalues[0].round(4)
         np.float64(0.371)
@@ -115,6 +118,9 @@ def princals(
     Returns:
         A `Scaling`.
 
+    See also:
+        `rotate`, `homals`, `plot.transformations` and `plot.biplot`.
+
     Example:
         >>> jg.princals(survey).loss.round(4)
         np.float64(1.4302)
@@ -158,6 +164,9 @@ def homals(
     Returns:
         A `Scaling`.
 
+    See also:
+        `mca`, which it equals if all are nominal, and `princals`.
+
     Example:
         >>> jg.homals(survey).eigenvalues.round(4)
         array([0.371 , 0.3002])
@@ -198,6 +207,9 @@ def overals(
 
     Returns:
         A `Scaling`.
+
+    See also:
+        `mcca` and `rgcca` for sets of numbers, and `mfa`.
 
     Example:
         >>> jg.overals(survey, [["TVnews", "educ"], ["selfLR", "PID"], ["ClinLR", "DoleLR"]]).loadings.shape
@@ -247,6 +259,9 @@ def morals(
 
     Returns:
         A `Morals`.
+
+    See also:
+        `cross_validate`, `plot.transformations`, `plot.residuals` and `plot.coefficient_path`.
 
     Example:
         >>> fit = jg.morals(survey, "PID")

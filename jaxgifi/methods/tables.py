@@ -40,7 +40,7 @@ def burt(
             read in constant memory: an iterator of such batches, a polars LazyFrame, a DuckDB relation, a pyarrow
             Dataset and a Dask DataFrame.
         levels: What each column may become: "nominal", "ordinal", "numeric" or a level object; one
-            for all columns, a sequence, or a dict by column. By default a column is categories.
+            for all columns, a sequence, or a dict by column.
         sizes: The number of categories of each column. The data are then codes 0..k-1, negative for
             missing, and may be traced. None in its place marks a column that is not codes.
         sample_weight: A weight for each row, the name of the column that holds them, a `Sampling` or a `Frequency`.
@@ -50,6 +50,12 @@ def burt(
 
     Returns:
         A `Table`, which any method takes in place of the data.
+
+    Raises:
+        ValueError: If a column cannot be read at its level, or the table would be too wide.
+
+    See also:
+        `crossprod` for sets of numbers, and `Table`.
 
     Example:
         >>> jg.burt({"u": ["a", "a", "b"], "v": ["x", "y", "y"]}).matrix
@@ -81,6 +87,12 @@ def crossprod(
 
     Returns:
         A `Table`.
+
+    Raises:
+        ValueError: If the sets differ in length, or hold NaN that missing= does not allow.
+
+    See also:
+        `burt` for one table of columns, and `Table`.
 
     Example:
         >>> jg.crossprod([np.array([1.0, 2, 3]), np.array([2.0, 4, 9])]).matrix

@@ -10,14 +10,17 @@ except ImportError as error:
         "jaxgifi.plot needs matplotlib. Install the extra jaxgifi[plot], or run: pip install matplotlib"
     ) from error
 
+from jaxgifi.documenting import write_out
 from jaxgifi.plot.arrows import biplot, discrimination, loadings
 from jaxgifi.plot.category_maps import categories, ellipses, joint
 from jaxgifi.plot.clouds import objects, variates
-from jaxgifi.plot.diagnostics import contributions, kpl_blocks, kpl_eigenvalues, scree, transformations
+from jaxgifi.plot.curves import transformations
+from jaxgifi.plot.diagnostics import contributions, kpl_blocks, kpl_eigenvalues, scree
 from jaxgifi.plot.group_plots import clusters, groups, tree
 from jaxgifi.plot.partial import partial_points, set_map
 from jaxgifi.plot.regression import coefficient_path, residuals
-from jaxgifi.plot.sets import cross_correlations, cross_validation
+from jaxgifi.plot.resampled import cross_validation, intervals
+from jaxgifi.plot.sets import cross_correlations
 
 __all__ = [
     "biplot",
@@ -30,6 +33,7 @@ __all__ = [
     "discrimination",
     "ellipses",
     "groups",
+    "intervals",
     "joint",
     "kpl_blocks",
     "kpl_eigenvalues",
@@ -43,3 +47,6 @@ __all__ = [
     "tree",
     "variates",
 ]
+
+for _name in __all__:
+    write_out(globals()[_name], globals())

@@ -1,5 +1,6 @@
 """Variables as arrows."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +17,12 @@ from jaxgifi.plot.canvas import (
     legend,
     map_axes,
     needs_a_fit,
+    set_names,
     strongest,
     style,
 )
-from jaxgifi.plot.clouds import colouring, draw_cloud
+from jaxgifi.plot.category_maps import table_biplot
+from jaxgifi.plot.clouds import draw_rows, row_names
 from jaxgifi.plot.labels import Label, place_labels
 from jaxgifi.results.base import Result
 
@@ -30,14 +33,9 @@ class Variables(NamedTuple):
     values: np.ndarray  # (k, ndim)
     names: list[str]
     groups: list[Any]  # the set of each, None if there are no sets, or "Supplementary"
-
-
-def set_names(fit: Result) -> list[Any]:
-    """A name for each set, for a legend."""
-    encoder = fit._encoder
-    sets = fit._sets
-    named = [encoder.coding[members[0]].name if encoder.layout.matrices else None for members in sets]
-    return [name if isinstance(name, str) else other for name, other in zip(named, fit._set_names())]
+    order: Sequence[Any] = ()  # of all the fit's sets, so that each has one colour in every picture
+    kept: np.ndarray | None = None  # (k, ndim): which have a weight, in a sparse fit
+    note: str = ""
 
 
 def loadings_of(fit: Result) -> Variables:
@@ -59,7 +57,13 @@ def loadings_of(fit: Result) -> Variables:
         names = category_names(index)
     grouped = encoder.layout.matrices or any(len(members) > 1 for members in sets)
     groups = [set_names(fit)[number[name]] if grouped else None for name in owners]
-    return Variables(np.concatenate([frame.to_numpy() for frame in frames]), names, groups)
+    return Variables(
+        np.concatenate([frame.to_numpy() for frame in frames]),
+        names,
+        groups,
+        set_names(fit) if grouped else (),
+        fit._kept(),
+    )
 
 
 def _with_supplementary(fit: Result, active: Variables) -> Variables:
@@ -70,12 +74,21 @@ def _with_supplementary(fit: Result, active: Variables) -> Variables:
     if not fit._unrotated()._loadings().owners:
         rows = [row for shown in numbers if shown.basis.active for row in shown.rows[: shown.basis.width]]
         active = Variables(
-            active.values[rows], [active.names[row] for row in rows], [active.groups[row] for row in rows]
+            active.values[rows], [active.names[row] for row in rows], [active.groups[row] for row in rows], active.order
         )
     passive = [shown for shown in numbers if not shown.basis.active]
     values = fit._points().coordinates[[shown.rows[0] for shown in passive]]
     names = [str(shown.name) for shown in passive]
-    return Variables(np.r_[active.values, values], active.names + names, active.groups + ["Supplementary"] * len(names))
+    return Variables(
+        np.r_[active.values, values], active.names + names, active.groups + ["Supplementary"] * len(names), active.order
+    )
+
+
+def _on_the_circle(fit: Result) -> Variables:
+    variables = loadings_of(fit)
+    if (circle := fit._circle()) is not None:
+        return variables._replace(values=np.asarray(circle.values), note=circle.note)
+    return _with_supplementary(fit, variables)
 
 
 def _draw(ax: Axes, variables: Variables, dims: Dims, top: int | None, single: str = COLOURS[0]) -> None:
@@ -83,11 +96,16 @@ def _draw(ax: Axes, variables: Variables, dims: Dims, top: int | None, single: s
     groups = np.array(variables.groups, object)
     length = np.hypot(*points.T)
     passive = groups == "Supplementary"
-    kept = passive | strongest(np.where(passive, -1, length), top)
+    weighted = np.ones(len(points), bool) if variables.kept is None else variables.kept[:, dims].any(1)
+    if not weighted.all():
+        ax.plot(*points[~weighted].T, ".", color="#cccccc", markersize=3, zorder=0.5)
+    kept = weighted & (passive | strongest(np.where(passive | ~weighted, -1, length), top))
     few = kept.sum() <= _FEW
     handles = {}
     colours = {}
-    for number, group in enumerate(dict.fromkeys(variables.groups)):
+    for number, group in enumerate(dict.fromkeys([*variables.order, *variables.groups])):
+        if group not in variables.groups:
+            continue
         rows = np.flatnonzero(kept & (groups == group))
         dashed = group == "Supplementary"
         active_colour = single if group is None else style(number)["color"]
@@ -108,9 +126,11 @@ def _draw(ax: Axes, variables: Variables, dims: Dims, top: int | None, single: s
         rank[members] = np.argsort(np.argsort(-length[kept][members], kind="stable"))
     order = np.flatnonzero(kept)[np.argsort(rank, kind="stable")]
     named = order if few else order[:_FEW]
-    facts = []
-    if not kept.all():
-        facts.append(f"the {(kept & ~passive).sum()} longest of {(~passive).sum():,}")
+    facts = [variables.note] if variables.note else []
+    if not weighted.all():
+        facts.append(f"{(~weighted).sum():,} with no weight are grey")
+    if (kept != weighted).any():
+        facts.append(f"the {(kept & ~passive).sum()} longest of {(weighted & ~passive).sum():,}")
     if not few:
         facts.append(f"{len(order) - len(named):,} short ones are not named")
     shafts = points[order] * (np.linspace(1, 0.2, 24) if few else np.ones(1))[:, None, None]
@@ -129,7 +149,8 @@ def loadings(fit: Result, dims: Dims = (0, 1), *, top: int | None = None, ax: Ax
     """The circle of correlations: each variable's correlations with two dimensions, coloured by set.
 
     Supplementary numbers are dashed. Past 40 variables the arrows become dots, and each set names its longest. For an
-    `mca` or `famd` that has numbers, it shows only those.
+    `mca` or `famd` that has numbers, it shows only those. All sets stand on the same axes: the first set's variates in
+    a `cca`, and the mean of the variates in an `rgcca`. Columns that a sparse fit did not keep are grey dots.
 
     Args:
         fit: A result that has loadings.
@@ -141,28 +162,45 @@ def loadings(fit: Result, dims: Dims = (0, 1), *, top: int | None = None, ax: Ax
         >>> ax = jg.plot.loadings(jg.primals(survey))
     """
     needs_a_fit(fit, "loadings")
-    variables = _with_supplementary(fit, loadings_of(fit))
+    variables = _on_the_circle(fit)
     return _circle(map_axes(ax, fit, dims), variables, dims, top, COLOURS[0])
 
 
 def biplot(
-    fit: Result, data: Any, dims: Dims = (0, 1), *, color: Any = None, top: int | None = None, ax: Axes | None = None
+    fit: Result,
+    data: Any = None,
+    dims: Dims = (0, 1),
+    *,
+    color: Any = None,
+    labels: Any = None,
+    top: int | None = None,
+    scaling: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """The circle of `loadings` over the rows, whose standard scores are divided by 3.
+    """The circle of `loadings` over the rows, whose standard scores are divided by 3, or the biplot of a `ca`.
 
     Args:
-        fit, dims, top, ax: As in `loadings`.
-        data, color: As in `objects`.
+        fit: A result that has loadings, or that of `ca`.
+        data: The rows. A `ca` needs none.
+        dims, top, ax: As in `loadings`.
+        color, labels: As in `objects`.
+        scaling: For a `ca`, "contribution", which is the default, or "rows", "columns" or "symmetric".
 
     Example:
         >>> ax = jg.plot.biplot(jg.primals(survey), survey)
     """
     needs_a_fit(fit, "biplot")
-    variables = _with_supplementary(fit, loadings_of(fit))
+    if fit._drawn_from == "counts":
+        return table_biplot(fit, dims, scaling or "contribution", top, ax)
+    variables = _on_the_circle(fit)
+    if data is None or scaling is not None:
+        raise ValueError("This biplot needs the rows as data, and has one scaling. Only that of a ca has others.")
     ax = map_axes(ax, fit, dims)
     points = np.asarray(fit._row_scores(data))[:, dims] / 3
-    draw_cloud(ax, points, None if color is None else colouring(data, color, len(points)), faint=True)
-    return _circle(ax, variables, dims, top, INK)
+    note = "; ".join(filter(None, [variables.note, "rows are standard scores over 3"]))
+    _circle(ax, variables._replace(note=note), dims, top, INK)
+    draw_rows(ax, points, data, color, labels if row_names(data, labels, len(points)) else False, faint=True)
+    return ax
 
 
 def discrimination(fit: Result, dims: Dims = (0, 1), *, top: int | None = None, ax: Axes | None = None) -> Axes:

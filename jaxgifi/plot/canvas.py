@@ -1,6 +1,7 @@
 """What all plots share: colours, axes, legends and names."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeVar
@@ -39,6 +40,28 @@ def literal(label: Any, longest: int = 48) -> str:
     return text.replace("$", r"\$")
 
 
+def wrapped(label: Any, width: int = 28) -> str:
+    """A label on up to three lines, as a survey's question may need."""
+    lines = textwrap.wrap(str(label), width)
+    if len(lines) < 2 or " " not in str(label):
+        return literal(label, width)
+    return "\n".join(literal(line, width) for line in [*lines[:2], " ".join(lines[2:])] if line)
+
+
+def set_numbers(fit: Result, sets: Sequence[Hashable]) -> list[int]:
+    """Return the positions of two sets, which are given by name or by position."""
+    names = set_names(fit)
+    known: dict[Hashable, int] = {
+        name: number for number, name in enumerate(fit._index("sets")[0]) if isinstance(name, str)
+    }
+    known |= {name: number for number, name in enumerate(names)} | {number: number for number in range(len(names))}
+    if isinstance(sets, str) or len(sets) != 2 or not all(name in known for name in sets):
+        raise ValueError(
+            f"sets must be two of the fit's {len(names)} sets, counted from 0 or named {listed(names)}, not {sets}."
+        )
+    return [known[name] for name in sets]
+
+
 def category_names(pairs: Sequence[tuple[Hashable, Hashable]]) -> list[str]:
     """A name for each (variable, label).
 
@@ -74,11 +97,13 @@ def needs_a_fit(fit: object, plot: str) -> None:
         raise TypeError(f"plot.{plot} needs a result with dimensions, which {type(fit).__name__} does not have.")
 
 
-def corrected_shares(fit: Result, method: str, plot: str) -> np.ndarray:
+def corrected_spectrum(fit: Result, method: str, plot: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the corrected eigenvalues and their shares."""
     correct = getattr(fit, "corrected", None)
     if correct is None:
         raise TypeError(f"plot.{plot} needs a result with corrected shares, which {type(fit).__name__} does not have.")
-    return np.asarray(correct(method)[1])
+    values, shares = correct(method)
+    return np.asarray(values), np.asarray(shares)
 
 
 def chosen(variables: Any, names: Sequence[Hashable]) -> Sequence[Hashable]:
@@ -112,7 +137,9 @@ def map_axes(ax: Axes | None, fit: Result, dims: Dims, corrected: str | None = N
         raise ValueError(
             f"dims must be two of the fit's {len(fit._strength().values)} dimensions, counted from 0, not {dims}."
         )
-    shares = corrected_shares(fit, corrected, "categories") if corrected else None
+    shares = corrected_spectrum(fit, corrected, "categories")[1] if corrected else None
+    if shares is not None and not shares[list(dims)].all():
+        raise ValueError("The correction leaves one of these dimensions no inertia, so it has no adjusted map.")
 
     def title(s: int) -> str:
         note = fit._axis_note(s) if shares is None else f"{shares[s]:.1%}, corrected"
@@ -130,8 +157,8 @@ def map_axes(ax: Axes | None, fit: Result, dims: Dims, corrected: str | None = N
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[Any], title: Any = None) -> None:
     """Beside the axes."""
     if 0 < len(names) <= 24:
-        heading = None if title is None else literal(title, 28)
-        texts = [literal(name, 28) for name in names]
+        heading = None if title is None else wrapped(title)
+        texts = list(map(wrapped, names))
         ax.legend(
             handles,
             texts,
@@ -157,3 +184,14 @@ def ellipse(centre: np.ndarray, covariance: np.ndarray, level: float, colour: st
     return patches.Ellipse(
         tuple(centre), width, height, angle=angle, facecolor=(colour, 0.12), edgecolor=colour, linewidth=0.8
     )
+
+
+def set_names(fit: Result) -> list[Any]:
+    """A name for each set, for a legend."""
+    encoder = fit._encoder
+    sets = fit._sets
+    named = [
+        encoder.coding[members[0]].name if encoder.layout.matrices else encoder.coding[members[0]].set_name
+        for members in sets
+    ]
+    return [name if isinstance(name, str) else other for name, other in zip(named, fit._set_names())]

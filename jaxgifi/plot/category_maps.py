@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from jaxgifi.plot import clouds
+from jaxgifi.plot import clouds, scalings
 from jaxgifi.plot.canvas import (
     GREY,
     INK,
@@ -29,6 +29,7 @@ from jaxgifi.plot.labels import Label, place_labels
 from jaxgifi.results.answers.values import Points, Shown
 from jaxgifi.results.base import Result
 from jaxgifi.results.resampled.bootstrap import Bootstrap
+from jaxgifi.runtime.failure import listed
 
 _FEW = 7  # variables, up to which each has a colour of its own
 
@@ -66,12 +67,15 @@ class _Options(NamedTuple):
     color: str | None = None
     size: str | None = None
     join: bool | None = None
+    scaling: str = "symmetric"
+    corrected: str | None = None
+    lines: Any = ()
 
 
 def _looks(groups: Sequence[Shown]) -> list[tuple[Hashable, dict[str, Any]]]:
     """Each variable's entry in the legend, and its colour and marker."""
     if len(groups) <= _FEW:
-        return [(shown.name, style(number)) for number, shown in enumerate(groups)]
+        return [(shown.variable.question or shown.name, style(number)) for number, shown in enumerate(groups)]
     passive = [shown.name for shown in groups if not shown.basis.active]
     passive_looks = {
         name: (name, style(n + 1)) if len(passive) < _FEW else ("Supplementary", style(1))
@@ -80,16 +84,27 @@ def _looks(groups: Sequence[Shown]) -> list[tuple[Hashable, dict[str, Any]]]:
     return [passive_looks.get(shown.name, ("Active", style(0))) for shown in groups]
 
 
+def _draw_lines(ax: Axes, fit: Result, points: np.ndarray, lines: Any) -> None:
+    rows = {(shown.name, label): row for shown in fit._variables() for row, label in zip(shown.rows, shown.labels)}
+    for line in lines:
+        if unknown := [pair for pair in line if not isinstance(pair, tuple) or pair not in rows]:
+            raise ValueError(
+                f"lines must be lists of (variable, category), such as {next(iter(rows))}, not {listed(unknown)}."
+            )
+        ax.plot(*points[[rows[pair] for pair in line]].T, color=GREY, linewidth=0.9, zorder=1)
+
+
 def _draw(ax: Axes, fit: Result, dims: Dims, options: _Options) -> dict[int, str]:
     """Draw the categories, and give the colour of each row that is drawn."""
     placed = fit._points()
-    points = placed.coordinates[:, dims]
+    points = scalings.scaled(fit, placed, options.scaling, options.corrected)[:, dims]
     groups = _groups(fit, placed, options.variables)
-    active = np.concatenate([np.full(len(shown.rows), shown.basis.active) for shown in fit._variables()])[: len(points)]
+    active = scalings.is_active(fit, len(points))
+    _draw_lines(ax, fit, points, options.lines)
     strength = _measure(placed, "contribution", dims, active)
     present = np.zeros(len(points), bool)
     present[np.concatenate([shown.rows for shown in groups])] = True
-    present &= placed.masses > 0
+    present &= (placed.masses > 0) & np.isfinite(points).all(1)
     kept = present & (~active | strongest(np.where(present & active, strength, -1), options.top))
     shade, area = (
         None if kind is None else _measure(placed, kind, dims, active) for kind in (options.color, options.size)
@@ -135,7 +150,7 @@ def _draw(ax: Axes, fit: Result, dims: Dims, options: _Options) -> dict[int, str
     if placed.clouds > 1:  # the rows and the columns of a table have their legend
         names |= {row: label for row, (_, label) in pairs.items() if isinstance(label, str)}
     order = sorted(colours, key=lambda row: -strength[row]) if options.labels else []
-    facts = []
+    facts = [note] if (note := scalings.NOTES[options.scaling]) else []
     if (kept != present).any():
         facts.append(f"the {(kept & active).sum()} of {(present & active).sum():,} categories that contribute most")
     if area is not None:
@@ -157,6 +172,8 @@ def categories(
     size: str | None = None,
     join: bool | None = None,
     corrected: str | None = None,
+    scaling: str = "symmetric",
+    lines: Sequence[Sequence[tuple[Hashable, Hashable]]] = (),
     ax: Axes | None = None,
 ) -> Axes:
     """The map of the categories, or of the rows and columns of a `ca`. Supplementary ones are hollow, in italics.
@@ -171,27 +188,53 @@ def categories(
         top: Draw only this many active categories: those that contribute most to the two dimensions.
         color, size: "contribution" or "cos2", to show it by the colour or by the area of the markers.
         join: Whether a line joins ordered categories. By default it does, unless there are more than 7 variables.
-        corrected: "benzecri" or "greenacre", for those shares in the titles of the axes.
+        corrected: "benzecri" or "greenacre", for the adjusted coordinates of an `mca`, with those shares on the axes.
+        scaling: "symmetric" has all points in principal coordinates. "rows" has the rows in those and the columns in
+            standard ones, so that each row lies at the mean of its columns, and "columns" the reverse. "contribution"
+            is Greenacre's biplot, in which a column's squared coordinate is its contribution. Categories are columns.
+        lines: Lists of (variable, category), through each of which a line runs.
         ax: Where to draw. The default is a new figure.
 
     Example:
         >>> ax = jg.plot.categories(jg.mca(survey), top=15, color="contribution")
     """
     needs_a_fit(fit, "categories")
-    fit._points()  # before there is a figure to leave behind
+    scalings.scaled(fit, fit._points(), scaling, corrected)  # before there is a figure to leave behind
     ax = map_axes(ax, fit, dims, corrected)
-    _draw(ax, fit, dims, _Options(variables, labels, top, color, size, join))
+    _draw(ax, fit, dims, _Options(variables, labels, top, color, size, join, scaling, corrected, lines))
+    return ax
+
+
+def table_biplot(fit: Result, dims: Dims, scaling: str, top: int | None, ax: Axes | None) -> Axes:
+    """The map of a table of counts, with arrows to its columns."""
+    placed = fit._points()
+    points = scalings.scaled(fit, placed, scaling)
+    ax = map_axes(ax, fit, dims)
+    colours = _draw(ax, fit, dims, _Options(top=top, join=False, scaling=scaling))
+    arrows = scalings.is_column(fit, placed) & scalings.is_active(fit, len(points))
+    for row in (row for row in colours if arrows[row]):
+        look = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 2, "color": colours[row], "linewidth": 0.9}
+        ax.annotate("", tuple(points[row, dims]), (0, 0), arrowprops=look)
     return ax
 
 
 def joint(
-    fit: Result, data: Any, dims: Dims = (0, 1), *, labels: bool = True, top: int | None = None, ax: Axes | None = None
+    fit: Result,
+    data: Any,
+    dims: Dims = (0, 1),
+    *,
+    labels: bool = True,
+    top: int | None = None,
+    scaling: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The categories and their hull, with each row at the mean of its categories.
 
     Args:
         fit, dims, labels, top, ax: As in `categories`.
         data: The rows.
+        scaling: "rows" has the categories in standard coordinates, so that the rows are in principal ones. That is the
+            only one for a `ca`. For other fits the default is "symmetric", with the categories in principal ones.
 
     Example:
         >>> ax = jg.plot.joint(jg.mca(survey), survey, top=20)
@@ -201,14 +244,22 @@ def joint(
     needs_a_fit(fit, "joint")
     placed = fit._points()
     means = np.asarray(fit._category_means(data))
+    allowed = ("rows",) if placed.clouds > 1 else ("symmetric", "rows")
+    scaling = scaling or allowed[0]
+    if scaling not in allowed:
+        raise ValueError(
+            f"Rows lie at the mean of their categories only with scaling={listed(allowed)}, not {scaling!r}."
+        )
+    means = means / scalings.deviations(fit, placed) if scaling == "rows" else means
     ax = map_axes(ax, fit, dims)
     clouds.draw_cloud(ax, means[:, dims], faint=True)
-    drawn = [row for shown in _groups(fit, placed, None) if shown.basis.active for row in shown.rows]
-    points = placed.coordinates[drawn][:, dims]
+    corners = scalings.is_column(fit, placed) & (placed.masses > 0)
+    drawn = [row for shown in _groups(fit, placed, None) if shown.basis.active for row in shown.rows if corners[row]]
+    points = scalings.scaled(fit, placed, scaling)[drawn][:, dims]
     if len(points) > 2:
         hull = points[ConvexHull(points, qhull_options="QJ").vertices]
         ax.add_patch(patches.Polygon(hull, fill=False, color=GREY, linestyle="--", linewidth=0.8))
-    _draw(ax, fit, dims, _Options(labels=labels, top=top))
+    _draw(ax, fit, dims, _Options(labels=labels, top=top, scaling=scaling))
     return ax
 
 

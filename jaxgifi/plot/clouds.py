@@ -1,8 +1,9 @@
 """Clouds of rows."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -25,24 +26,28 @@ from jaxgifi.plot.canvas import (
     legend,
     literal,
     map_axes,
-    narrowed,
     needs_a_fit,
+    set_names,
+    set_numbers,
     style,
 )
 from jaxgifi.plot.labels import Label, place_labels
 from jaxgifi.results.base import Result
 from jaxgifi.results.cca import CCA
+from jaxgifi.results.rgcca import RGCCA
 from jaxgifi.runtime.arguments import whole
 
 _MANY = 5000  # rows, past which a cloud becomes a density
 _TOO_MANY = 50_000  # and one that is coloured
+_DENSITY = ListedColormap(matplotlib.colormaps["Blues"](np.linspace(0.2, 1, 128)))  # darker where there are more
+_FEW_GROUPS = 7  # past which their colours repeat, and their names stand at their centres
 _NAMED = 100  # rows, up to which they carry their names
 
 
 def _density(ax: Axes, points: np.ndarray, faint: bool, values: np.ndarray | None = None, name: Any = "Rows") -> None:
     extent = np.ptp(points, axis=0)
     across, up = np.maximum(extent / (extent.max() + 1e-9) * [60, 60 / 3**0.5], 1).astype(int)  # for regular hexagons
-    look: dict[str, Any] = {"bins": "log", "cmap": "cividis"} if values is None else {"C": values, "cmap": "viridis"}
+    look: dict[str, Any] = {"bins": "log", "cmap": _DENSITY} if values is None else {"C": values, "cmap": "viridis"}
     look |= {"cmap": ListedColormap(np.linspace(0.93, 0.6, 64)[:, None] * np.ones(3))} if faint else {}
     cells = ax.hexbin(points[:, 0], points[:, 1], gridsize=(across, up), mincnt=1, linewidths=0.1, zorder=0.5, **look)
     if not faint:
@@ -65,20 +70,33 @@ def _dots(ax: Axes, points: np.ndarray, most: int, **look: Any) -> Any:
     return ax.scatter(points[:, 0], points[:, 1], sizes, linewidths=0, rasterized=crowded, **look)
 
 
+def _of_the_mean(count: int, level: float) -> float:
+    """Return what turns a group's covariance into that of a normal region as large as Hotelling's for its mean."""
+    squared_radius = (count - 1) * ((1 - level) ** (-2 / (count - 2)) - 1) / count
+    return float(squared_radius / (-2 * np.log1p(-level)))
+
+
 def colouring(data: Any, color: Any, length: int) -> Column:
     check_alignment([*(named_sets(data).values() if is_sets(data) else [data]), color])
     column = Frame(data)[color] if np.ndim(color) == 0 else read_column(getattr(color, "name", None), color)
+    if np.ndim(color) == 0 and (question := Frame(data).question(color)):
+        column.name = question
     if len(column.values) != length:
         raise ValueError(f"color has {len(column.values)} values for {length} rows.")
     return column
 
 
 def draw_cloud(
-    ax: Axes, points: np.ndarray, column: Column | None = None, level: float = 0, faint: bool = False
+    ax: Axes,
+    points: np.ndarray,
+    column: Column | None = None,
+    level: float = 0,
+    faint: bool = False,
+    means: bool = False,
 ) -> list[str]:
     """Dots or a density, coloured by a column, with ellipses that hold `level` of each group.
 
-    It gives facts to print.
+    With `means`, they are confidence regions of the groups' means. It gives facts to print.
     """
     scored = np.isfinite(points).all(1)
     crowded = len(points) > (_MANY if column is None else _TOO_MANY)
@@ -114,17 +132,27 @@ def draw_cloud(
     groups += [] if column.gaps is None else [(missing_label(seen), column.gaps)]
     if crowded:
         _density(ax, points[scored], True)
-    for number, (_, rows) in enumerate(groups):
+    outlined = len(groups) > _FEW_GROUPS and bool(level or crowded)
+    names = []
+    for number, (label, rows) in enumerate(groups):
         members = points[rows & scored]
         look = style(number)
         if not crowded:
-            _dots(ax, members, most, **look)
+            _dots(ax, members, most, **look, alpha=0.15 if outlined or means else 0.6)
         if (level or crowded) and len(members) > 2:
-            ax.add_patch(ellipse(members.mean(0), np.cov(members.T), level or 0.95, look["color"]))
+            covariance = np.cov(members.T) * (_of_the_mean(len(members), level) if means else 1)
+            ax.add_patch(ellipse(members.mean(0), covariance, level or 0.95, look["color"])).set_fill(not outlined)
+        if (outlined or means) and len(members):
+            ax.plot(*members.mean(0), linestyle="", markersize=4, **look)
+            names.append(Label(members.mean(0), str(label), look["color"]))
+    place_labels(ax, names, np.array([name.point for name in names]).reshape(-1, 2))
     handles = [Line2D([], [], linestyle="", **style(number)) for number in range(len(groups))]
-    legend(ax, handles, [label for label, _ in groups], column.name)
+    if not outlined:
+        legend(ax, handles, [label for label, _ in groups], column.name)
     ax.autoscale_view()
-    if level or crowded:
+    if means:
+        facts.append(f"{level:.0%} confidence ellipses of the groups' means")
+    elif level or crowded:
         facts.append(f"ellipses hold {level or 0.95:.0%} of each group")
     return facts
 
@@ -145,10 +173,18 @@ def row_names(data: Any, labels: Any, length: int) -> Sequence[Any] | None:
 
 
 def draw_rows(
-    ax: Axes, points: np.ndarray, data: Any, color: Any, labels: Any = None, level: float = 0, top: int | None = None
+    ax: Axes,
+    points: np.ndarray,
+    data: Any,
+    color: Any,
+    labels: Any = None,
+    level: float = 0,
+    top: int | None = None,
+    faint: bool = False,
+    means: bool = False,
 ) -> None:
     """A cloud with the names of its rows, or the counts of those that coincide if there are few places."""
-    facts = draw_cloud(ax, points, None if color is None else colouring(data, color, len(points)), level)
+    facts = draw_cloud(ax, points, None if color is None else colouring(data, color, len(points)), level, faint, means)
     names = row_names(data, True if top and labels is None else labels, len(points))
     rows = np.flatnonzero(np.isfinite(points).all(1))
     notes: list[Label] = []
@@ -169,7 +205,7 @@ def draw_rows(
             else:
                 text = str(names[rows[i]]) + (f" (1 of {counts[i]})" if counts[i] > 1 else "")
             notes.append(Label(points[rows[i]], text, INK))
-    place_labels(ax, notes, points[rows], facts)
+    place_labels(ax, notes, points[rows] if notes else points[:0], facts)
 
 
 def objects(
@@ -180,10 +216,12 @@ def objects(
     color: Any = None,
     labels: Any = None,
     top: int | None = None,
-    ellipses: bool | float = False,
+    ellipses: bool | float | str = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The map of the rows' standard scores. Coinciding rows are one larger dot. Past 5,000 they are a density.
+    """The map of the rows' standard scores, or of a `ca`'s rows in principal coordinates.
+
+    Coinciding rows are one larger dot, and past 5,000 they are a density. Past 7 groups, ellipses are named outlines.
 
     Args:
         fit: A result that has `transform`. For a `cca`, the map shows the variates of x.
@@ -194,29 +232,42 @@ def objects(
             up to 100 rows carry their names, if the index has any.
         top: Name only this many rows: those that contribute most to the two dimensions.
         ellipses: Whether to draw the region that holds 95% of each group, if it is normal; or another share.
+            "mean" draws Hotelling's 95% confidence region of each group's mean, which takes the rows as independent.
         ax: Where to draw. The default is a new figure.
 
     Example:
         >>> ax = jg.plot.objects(jg.mca(survey), survey, color=jg.datasets.anes96()["vote"], ellipses=True)
     """
     needs_a_fit(fit, "objects")
-    if not 0 <= (level := 0.95 if ellipses is True else float(ellipses)) < 1 or (level and color is None):
-        raise ValueError(f"ellipses must be True or a share such as 0.5, with groups given by color=, not {ellipses}.")
+    level = 0.95 if ellipses is True or ellipses == "mean" else ellipses
+    if isinstance(level, str) or not 0 <= level < 1 or (level and color is None):
+        raise ValueError(
+            f"ellipses must be True, 'mean' or a share such as 0.5, with groups given by color=, not {ellipses}."
+        )
     points = np.asarray(fit._row_scores(data))
     ax = map_axes(ax, fit, dims)
-    draw_rows(ax, points[:, dims], data, color, labels, level, top)
+    draw_rows(ax, points[:, dims], data, color, labels, level, top, means=ellipses == "mean")
     return ax
 
 
 def variates(
-    fit: CCA, x: Any, y: Any, dim: int = 0, *, color: Any = None, labels: Any = None, ax: Axes | None = None
+    fit: CCA | RGCCA,
+    x: Any,
+    y: Any = None,
+    dim: int = 0,
+    *,
+    sets: Sequence[Hashable] = (0, 1),
+    color: Any = None,
+    labels: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """One pair of canonical variates against each other, with the fit's regression line.
+    """The variates of two sets against each other, with the fit's regression line.
 
     Args:
-        fit: The result of `cca`.
-        x, y: Rows of its two sets. The title has the correlation in these rows.
+        fit: The result of `cca` or `rgcca`.
+        x, y: Rows of the two sets of a `cca`. With no `y`, `x` is all the data. The title has their correlation.
         dim: Which pair, counted from 0.
+        sets: Which two, by name or counted from 0.
         color, labels, ax: As in `objects`.
 
     Example:
@@ -224,14 +275,28 @@ def variates(
         >>> x, y = numbers[["age", "educ"]], numbers[["PID", "income"]]
         >>> ax = jg.plot.variates(jg.cca(x, y), x, y)
     """
-    narrowed(fit, CCA, "variates", "the result of cca")
+    if not isinstance(fit, CCA | RGCCA):
+        raise TypeError(f"plot.variates needs the result of cca or rgcca, which a {type(fit).__name__} is not.")
     check_dim(fit, dim)
-    check_alignment([x, y])
+    across, up = set_numbers(fit, sets)
+    if y is not None:
+        check_alignment([x, y])
+    if isinstance(fit, RGCCA):
+        every = fit.variates(x if y is None else [x, y])
+        every = tuple(
+            np.asarray(part) / deviation for part, deviation in zip(every, np.asarray(fit.variate_deviations))
+        )
+        slope = fit.correlations[dim, across, up]
+    else:
+        sides = list(x) if y is None and isinstance(x, list | tuple) else [x, x if y is None else y]
+        every = fit.transform(*sides)
+        slope = fit.correlations[dim]
     ax = axes(ax)
-    points = np.stack([np.asarray(side)[:, dim] for side in fit.transform(x, y)], axis=1)
+    points = np.stack([np.asarray(every[number])[:, dim] for number in (across, up)], axis=1)
     r = np.corrcoef(points[np.isfinite(points).all(1)].T)[0, 1]
-    ax.axline((0, 0), slope=float(fit.correlations[dim]), color=INK, linewidth=1)
-    ax.set(xlabel=f"Variate {dim + 1} of x", ylabel=f"Variate {dim + 1} of y")
+    ax.axline((0, 0), slope=float(slope), color=INK, linewidth=1)
+    names = [literal(name) for name in set_names(fit)]
+    ax.set(xlabel=f"Variate {dim + 1} of {names[across]}", ylabel=f"Variate {dim + 1} of {names[up]}")
     ax.set_title(f"r = {r:.3f}", pad=14)
     equal_scales(ax)
     draw_rows(ax, points, x, color, labels)

@@ -1,15 +1,9 @@
 """Plots of eigenvalues, contributions, transformations and blocks."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
-
 import numpy as np
 from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from jaxgifi.crossproducts import splines
 from jaxgifi.plot.arrows import Variables, loadings_of
 from jaxgifi.plot.canvas import (
     COLOURS,
@@ -18,8 +12,7 @@ from jaxgifi.plot.canvas import (
     axes,
     category_names,
     check_dim,
-    chosen,
-    corrected_shares,
+    corrected_spectrum,
     legend,
     literal,
     narrowed,
@@ -27,10 +20,8 @@ from jaxgifi.plot.canvas import (
     remark,
     style,
 )
-from jaxgifi.results.answers.values import Shown
 from jaxgifi.results.base import Result
 from jaxgifi.results.kpl import KPL, Blocked
-from jaxgifi.results.scaling import Scaled
 from jaxgifi.runtime.arguments import whole
 
 
@@ -40,7 +31,7 @@ def scree(fit: Result, *, corrected: str | None = None, ax: Axes | None = None) 
     A dashed line shows the eigenvalue that unrelated sets would have, 1 / their number.
 
     Args:
-        fit: Result result of a method.
+        fit: A result of a method.
         corrected: For an `mca`, "benzecri" or "greenacre" shows those shares in place of the eigenvalues.
         ax: Where to draw. The default is a new figure.
 
@@ -48,10 +39,10 @@ def scree(fit: Result, *, corrected: str | None = None, ax: Axes | None = None) 
         >>> ax = jg.plot.scree(jg.mca(survey), corrected="greenacre")
     """
     needs_a_fit(fit, "scree")
-    name, values, kept, unrelated = fit._scree()
+    name, values, kept, unrelated, _ = fit._scree()
     values = np.asarray(values)
     if corrected:
-        values = corrected_shares(fit, "greenacre" if corrected is True else corrected, "scree")
+        values = corrected_spectrum(fit, "greenacre" if corrected is True else corrected, "scree")[1]
         values = values[: max(kept, np.count_nonzero(values))]
         name = "Corrected share of the inertia"
     ax = axes(ax, (7, 4))
@@ -87,7 +78,8 @@ def contributions(fit: Result, dim: int = 0, *, top: int = 20, by: str | None = 
     """Bars of the shares that make a dimension, largest first. A dashed line shows the mean share.
 
     Args:
-        fit: A result that has contributions, or else loadings, whose squares are shown.
+        fit: A result that has contributions, or else loadings, whose squares are shown. A sparse fit shows its squared
+            weights.
         dim: Counted from 0.
         top: How many bars to draw.
         by: "categories" or "variables". The default is categories for correspondence analysis, and else variables.
@@ -100,7 +92,11 @@ def contributions(fit: Result, dim: int = 0, *, top: int = 20, by: str | None = 
     parts = _parts(fit, by)
     check_dim(fit, dim)
     shares = np.abs(parts.values[:, dim])
-    rows = np.argsort(-shares, kind="stable")[: whole(top, "top")]
+    sparse = fit._kept() is not None
+    if sparse and fit._unrotated() is not fit:
+        shares = np.where(np.asarray(fit._kept())[:, dim], shares, 0)
+    counted = shares > 0 if sparse else np.ones(len(shares), bool)
+    rows = np.argsort(-shares, kind="stable")[: min(whole(top, "top"), counted.sum())]
     if parts.groups[0] is None:
         order = ["Positive side", "Negative side"]
         groups = [order[1] if parts.values[row, dim] < 0 else order[0] for row in rows]
@@ -110,83 +106,14 @@ def contributions(fit: Result, dim: int = 0, *, top: int = 20, by: str | None = 
     ax = axes(ax, (7, 1.2 + 0.24 * len(rows)))
     bars = ax.barh(range(len(rows)), shares[rows], color=[style(order.index(group))["color"] for group in groups])
     ax.set_yticks(range(len(rows)), [literal(parts.names[row], 40) for row in rows], fontsize=9)
-    ax.axvline(shares.mean(), color=INK, linestyle="--", linewidth=0.8)
+    ax.axvline(shares[counted].mean(), color=INK, linestyle="--", linewidth=0.8)
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     ax.set(xlabel=f"Contribution to dimension {dim + 1}", ylim=(len(rows) - 0.4, -0.6))
     shown = [group for group in order if group in groups and group != ""]
     legend(ax, [bars[groups.index(group)] for group in shown], shown)
-    remark(ax, f"the {len(rows)} largest of {len(shares):,}" if len(rows) < len(shares) else "")
+    facts = [f"the {len(rows)} largest of {counted.sum():,}"] if len(rows) < counted.sum() else []
+    remark(ax, "; ".join(facts + ([] if counted.all() else [f"{(~counted).sum():,} have no weight"])))
     return ax
-
-
-def _draw_transformation(ax: Axes, shown: Shown, values: np.ndarray) -> None:
-    basis = shown.basis
-    variable = shown.variable
-    line: dict[str, Any] = {"marker": ""}
-    if basis.kind == "spline":
-        knots = np.asarray(shown.knots, float)
-        x = np.linspace(knots[0], knots[-1], 200)
-        curves = splines.basis(x[None], knots[None], basis.degree or 0)[0].T @ values[: basis.width]
-        ax.plot(
-            knots[1:-1], np.zeros(len(knots) - 2), "|", color=GREY, transform=ax.get_xaxis_transform(), markersize=14
-        )
-    elif basis.kind == "numeric" and basis.width == 1:
-        curves = np.array([[-2.0], [2.0]])
-        x = float(shown.origin) + curves[:, 0] / values[0, 0]
-    else:
-        x = np.arange(len(values))
-        line = {"linestyle": "-" if variable.level == "ordinal" else ":"}
-        free = np.array([label not in variable.labels or label in (variable.unordered or ()) for label in shown.labels])
-        for copy, free_values in enumerate(values[free].T):  # these stand outside the order
-            ax.plot(x[free], free_values, linestyle="", markersize=4, fillstyle="none", **style(copy))
-        curves = np.where(free[:, None], np.nan, values)
-        step = -(-len(x) // 12)
-        labels = [literal(label, 22) for label in shown.labels][::step]
-        slanted: dict[str, Any] = (
-            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-            if max(map(len, labels)) * len(labels) > 26
-            else {}
-        )
-        ax.set_xticks(x[::step], labels, fontsize=8, **slanted)
-    for copy, curve in enumerate(curves.T):
-        ax.plot(x, curve, markersize=4, **(style(copy) | line))
-    ax.set_title(literal(variable.name, 30), fontsize=10)
-
-
-def transformations(
-    fit: Scaled, *, variables: Sequence[Hashable] | None = None, figure: Figure | None = None
-) -> Figure:
-    """One panel for each variable: its transformed values against the original ones.
-
-    Args:
-        fit: A result of optimal scaling.
-        variables: Those to draw. The default is all.
-        figure: Where to draw. The default is a new one.
-
-    Example:
-        >>> figure = jg.plot.transformations(jg.primals(survey))
-    """
-    narrowed(fit, Scaled, "transformations", "a result with transformations")
-    names = chosen(variables, fit.names)
-    panels = [(shown, q) for shown, q in zip(fit._variables(), fit.transformations) if shown.name in names]
-    columns = min(len(panels), max(3, round(len(panels) ** 0.5)), 6)
-    rows = -(-len(panels) // columns)
-    if figure is None:
-        size = 3.2 if columns < 4 else 2.4
-        figure = pyplot.figure(figsize=(size * columns, 0.9 * size * rows), layout="constrained")
-    for place, (shown, values) in enumerate(panels):
-        _draw_transformation(axes(figure.add_subplot(rows, columns, place + 1)), shown, np.asarray(values))
-    if (copies := max(values.shape[1] for _, values in panels)) > 1:
-        handles = [Line2D([], [], **style(copy)) for copy in range(copies)]
-        figure.legend(
-            handles,
-            [f"Copy {copy + 1}" for copy in range(copies)],
-            loc="outside upper center",
-            ncols=copies,
-            frameon=False,
-        )
-    figure.supylabel("Transformed value", fontsize=10)
-    return figure
 
 
 def kpl_blocks(fit: Blocked, *, ax: Axes | None = None) -> Axes:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.lines import Line2D
 
 from jaxgifi.inputs.columns import Column
 from jaxgifi.plot.canvas import (
@@ -13,7 +12,6 @@ from jaxgifi.plot.canvas import (
     INK,
     Dims,
     axes,
-    legend,
     literal,
     map_axes,
     narrowed,
@@ -53,10 +51,11 @@ def tree(clusters: Clusters, *, leaves: int = 40, ax: Axes | None = None) -> Axe
     for node, children in enumerate(linkage[:, :2].astype(int), size):
         members[node] = members[children].sum(0)
         parent[children] = node
-    owner = members.argmax(1)
+    top = np.arange(2 * size - 1)  # of each node's branch
     uncut = 2 * size - count  # the nodes under the cut
     for node in range(uncut - 1, -1, -1):
-        owner[node] = owner[parent[node]] if parent[node] < uncut else owner[node]
+        top[node] = top[parent[node]] if parent[node] < uncut else node
+    owner = members.argmax(1)[top]
     drawn = dendrogram(
         linkage,
         max(whole(leaves, "leaves", 2), count),
@@ -69,9 +68,12 @@ def tree(clusters: Clusters, *, leaves: int = 40, ax: Axes | None = None) -> Axe
     ax.add_collection(LineCollection(links, colors=drawn["color_list"], linewidths=1.1))
     heights = np.r_[0, linkage[:, 2], 1.1 * linkage[-1, 2]]
     ax.axhline(heights[size - count : size - count + 2].mean(), color=INK, linestyle="--", linewidth=0.8)
-    ax.set(xticks=[], ylabel="Height", xlim=(0, 10 * len(drawn["leaves"])), ylim=(0, heights[-1]))
+    ax.set(xlabel="Cluster", ylabel="Height", xlim=(0, 10 * len(drawn["leaves"])), ylim=(0, heights[-1]))
     ax.spines["bottom"].set_visible(False)
-    legend(ax, [Line2D([], [], color=style(number)["color"]) for number in range(count)], range(count), "Cluster")
+    shown = np.array(drawn["leaves"])
+    branches = np.split(np.arange(len(shown)), np.flatnonzero(np.diff(top[shown])) + 1)
+    ax.set_xticks([5 + 10 * branch.mean() for branch in branches], [str(owner[shown[b[0]]]) for b in branches])
+    ax.tick_params(axis="x", length=0)
     remark(ax, f"the top {len(drawn['leaves'])} branches of {size:,} leaves" if len(drawn["leaves"]) < size else "")
     return ax
 
@@ -117,9 +119,9 @@ def groups(description: GroupDescription, *, top: int = 6, ax: Axes | None = Non
         raise ValueError("Nothing marks any group at the 5% level, so there is nothing to draw.")
     every = description._groups()[0]
     numbers = np.array([every.index(group) for group, _, _ in marks.index])
-    places = np.arange(len(marks)) + 0.7 * np.cumsum(np.diff(numbers, prepend=numbers[0]) != 0)
+    places = np.arange(len(marks)) + 1.3 * np.cumsum(np.diff(numbers, prepend=numbers[0]) != 0)
     ax = axes(ax, (8, 1.2 + 0.24 * (places[-1] + 1)))
-    bars = ax.barh(places, marks.v_test, color=[style(number)["color"] for number in numbers])
+    ax.barh(places, marks.v_test, color=[style(number)["color"] for number in numbers])
     names = [str(variable) if label == "" else f"{variable}: {label}" for _, variable, label in marks.index]
     ax.set_yticks(places, [literal(name, 40) for name in names], fontsize=9)
     for place, (_, _, label), row in zip(places, marks.index, marks.itertuples()):
@@ -129,9 +131,10 @@ def groups(description: GroupDescription, *, top: int = 6, ax: Axes | None = Non
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.set(
         xlabel="v-test",
-        ylim=(places[-1] + 0.7, -0.7),
+        ylim=(places[-1] + 0.7, -1.5),
         xlim=(1.1 * min(marks.v_test.min(), 0), 1.35 * marks.v_test.abs().max()),
     )
-    shown, first = np.unique(numbers, return_index=True)
-    legend(ax, [bars[place] for place in first], [every[number] for number in shown], description._by)
+    for number, first in zip(*np.unique(numbers, return_index=True)):
+        heading = literal(f"{description._by}: {every[number]}")
+        ax.text(0, places[first] - 0.55, f" {heading}", color=style(number)["color"], fontsize=9, weight="bold")
     return ax

@@ -47,7 +47,6 @@ class _Placer(Artist):
             "va": "center",
             "in_layout": False,
         }
-        text["bbox"] = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.2}
         self._notes = [
             ax.annotate(
                 "",
@@ -101,6 +100,12 @@ class _Placer(Artist):
 
 def place_labels(ax: Axes, labels: Sequence[Label], markers: np.ndarray, facts: Sequence[str] = ()) -> None:
     """Label points, the first ones first, clear of all `markers` (n, 2). `facts` go in the small print."""
+    for earlier in [artist for artist in ax.artists if isinstance(artist, _Placer)]:  # one placer sees them all
+        labels = [*earlier._labels, *labels]
+        markers = np.concatenate([earlier._markers, markers])
+        facts = list(dict.fromkeys([*earlier._facts, *facts]))
+        for artist in (earlier, earlier._remark, earlier._leaders, *earlier._notes):
+            artist.remove()
     if labels or facts:
         ax.add_artist(_Placer(ax, labels, markers[:2000], facts))
         figure = ax.get_figure(root=True)

@@ -14,8 +14,8 @@ from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, owners, places, take
 from jaxgifi.results.answers.alignment import Replicates, Turns, turn_axes
 from jaxgifi.results.answers.held_out import HeldOut
-from jaxgifi.results.answers.values import Contributions, Loadings, Points, Range, Scree, Shown, Strength
-from jaxgifi.results.reporting import significance
+from jaxgifi.results.answers.values import Circle, Contributions, Loadings, Points, Range, Scree, Shown, Strength
+from jaxgifi.results.reporting import papers, significance
 from jaxgifi.results.reporting.arrays import Axis, labelled_array, numbered
 from jaxgifi.results.reporting.display import (
     Printed,
@@ -26,7 +26,7 @@ from jaxgifi.results.reporting.display import (
 )
 from jaxgifi.results.reporting.variables import variables_frame
 from jaxgifi.runtime.arguments import whole
-from jaxgifi.runtime.failure import listed, warn
+from jaxgifi.runtime.failure import listed, quietly, warn
 from jaxgifi.runtime.placement import pytree, static_field, traced
 
 
@@ -45,6 +45,13 @@ def flipped_covariances(covariances: Array | None, signs: np.ndarray) -> Array |
 
 
 R = TypeVar("R", bound="Result")
+
+
+def _has(fit: "Result", name: str) -> bool:
+    try:
+        return getattr(fit, name, None) is not None
+    except ValueError:  # as v-tests raise when the weights count no cases
+        return False
 
 
 def made_by(method: Any, fit: R) -> R:
@@ -137,6 +144,14 @@ class Result(Printed):
 
     def _loadings(self) -> Loadings:
         self._refuse("loadings")
+
+    def _circle(self) -> Circle | None:
+        """Return the loadings on one set of axes, if `_loadings` has each set's on its own."""
+        return None
+
+    def _kept(self) -> np.ndarray | None:
+        """Return which rows of the loadings (k, ndim) have a weight, if it is a sparse fit."""
+        return None
 
     def _points(self) -> Points:
         """Return where its categories lie."""
@@ -255,6 +270,8 @@ class Result(Printed):
         layout = self._encoder.layout
         coding = self._encoder.coding
         if rows == "sets":
+            if None not in (named := [coding[members[0]].set_name for members in self._sets]):
+                return named, ["set"]
             if all(len(members) == 1 for members in self._sets):
                 return [coding[members[0]].name for members in self._sets], ["set"]
             return numbered(len(self._sets), "set")
@@ -296,6 +313,7 @@ class Result(Printed):
         return {
             "eigenvalues": lambda: by_dimension(self._overview()),
             "variables": lambda: variables_frame(self._encoder, self._sets),
+            "scree": lambda: papers.scree_frame(self._scree()),
         }
 
     def _frame_names(self) -> list[str]:
@@ -306,19 +324,45 @@ class Result(Printed):
         arrays = [name for name in names if not name.startswith("_") and name not in ("names", "fit", "widths")]
         return list(dict.fromkeys([*self._special_frames(), *self._tables, *arrays]))
 
+    def frame_names(self) -> list[str]:
+        """Every name that `to_frame` takes."""
+        special = self._special_frames()
+        with quietly():
+            return [name for name in self._frame_names() if name in special or _has(self, name)]
+
+    def sorted_loadings(self, blank: float = 0.3) -> Any:
+        """The table of loadings that a paper prints, as a pandas DataFrame with the communalities.
+
+        The variables are grouped by the dimension on which they load most, and sorted within those groups.
+
+        Args:
+            blank: Loadings that are smaller than this in size are NaN. `to_string(na_rep="")` prints them as blanks.
+
+        Example:
+            >>> jg.rotate(jg.princals(survey)).sorted_loadings(0.4).columns.tolist()
+            ['dim1', 'dim2', 'communality']
+        """
+        return papers.loadings_frame(
+            [self.to_frame(name) for name in self._loadings().names], self._communalities(), blank
+        )
+
+    def _communalities(self) -> Array:
+        return xp.concatenate([(self._array(name) ** 2).sum(-1) for name in self._loadings().names])
+
     def to_frame(self, name: str = "eigenvalues") -> Any:
         """Any array of the result, by its name, as a labelled pandas DataFrame.
 
         Args:
-            name: Of an attribute. "eigenvalues" gives all the figures of each dimension, and "variables" shows how
-                each column was read. A name that is unknown raises an error that lists them all.
+            name: Of an attribute. "eigenvalues" gives all the figures of each dimension, "scree" the whole spectrum
+                with its shares, and "variables" shows how each column was read. For a `ca`, `mca`, `famd` or `mfa`,
+                "map" is the table of the points that a paper prints. `frame_names` lists every name.
         """
         special = self._special_frames()
         if name in special:
             return special[name]()
         names = self._frame_names()
         if name not in names or getattr(self, name, None) is None:
-            choices = listed((other for other in names if other != name), len(names))
+            choices = listed(self.frame_names(), len(names))
             raise ValueError(f"There is no table {name!r}. Choose from {choices}.")
         values = self._array(name)
         if name in self._tables:

@@ -12,6 +12,7 @@ from jaxgifi.linalg.precision import inverse, inverse_sqrt, precise
 from jaxgifi.results.answers.held_out import HeldOut, minus_the_loss
 from jaxgifi.results.answers.values import SHARE, Contributions, Points, Range, Scree, Strength
 from jaxgifi.results.base import Result, safe_ratio
+from jaxgifi.results.reporting import papers
 from jaxgifi.results.reporting.arrays import labelled_array
 from jaxgifi.results.reporting.display import as_frame, category_labels, dimensions, like
 from jaxgifi.runtime.failure import require_concrete
@@ -73,13 +74,17 @@ class CA(Result):
         return self.inertia * self._encoder.total
 
     @property
+    def df(self) -> Array:
+        """The degrees of freedom of `chi2`, (R - 1)(C - 1), without the rows and columns that are empty."""
+        return ((self.row_masses > 0).sum(-1) - 1) * ((self.column_masses > 0).sum(-1) - 1)
+
+    @property
     def p_value(self) -> float:
-        """Of `chi2`, on (R - 1)(C - 1) degrees of freedom. It holds if the cells count independent cases."""
+        """Of `chi2`, on `df` degrees of freedom. It holds if the cells count independent cases."""
         from scipy import stats
 
         require_concrete(self, "The p-value needs one concrete fit. Take it out of jit first.")
-        freedom = np.prod([np.count_nonzero(masses) - 1 for masses in (self.row_masses, self.column_masses)])
-        return float(stats.chi2.sf(float(self.inertia * self._cases()), freedom))
+        return float(stats.chi2.sf(float(self.inertia * self._cases()), self.df))
 
     @property
     def row_masses(self) -> Array:
@@ -123,21 +128,32 @@ class CA(Result):
 
     def _facts(self) -> list[str]:
         size = f"{len(self.row_masses):,} rows by {len(self.column_masses):,} columns"
-        return [size, f"total {float(self._encoder.total):,.10g}", f"chi2 {float(self.chi2):,.4f}"]
+        test = f"chi2 {float(self.chi2):,.4f} on {int(self.df)} df"
+        layout = self._encoder.layout
+        if layout.weighting == "counts" and not layout.doubtful and float(self._encoder.total).is_integer():
+            test += f", p {self.p_value:.3g}"
+        return [size, f"total {float(self._encoder.total):,.10g}", test]
 
     def _set_coefficients(self) -> Array:
         both = xp.concatenate([self.row_standard_coordinates, self.column_standard_coordinates])
         return self._by_set(xp.pad(both, ((0, self._encoder.layout.size - len(both)), (0, 0))))
 
     def _headline(self) -> tuple[str, ...]:
-        return "eigenvalues", "row_coordinates", "column_coordinates"
+        passive = (f"supplementary_{side}_coordinates" for side in ("row", "column"))
+        return "eigenvalues", "row_coordinates", "column_coordinates", *(n for n in passive if len(self._array(n)))
+
+    def _map_frame(self) -> Any:
+        squares = np.nan_to_num(self._both_sides("coordinates") ** 2).sum(1)
+        inertias = self._both_sides("masses") * safe_ratio(squares, np.nan_to_num(self._both_sides("cos2")).sum(1))
+        labels = category_labels(self._encoder, range(4))
+        return papers.map_frame(self._points(), labels, inertias, self._both_sides("contributions"))
 
     def _special_frames(self) -> dict[str, Callable[[], Any]]:
         def masses(side: str) -> Any:
             return labelled_array("mass", self._array(f"{side}_masses"), [self._index(side)])
 
         sides = {f"{side}_masses": functools.partial(masses, side) for side in ("row", "column")}
-        return super()._special_frames() | sides
+        return super()._special_frames() | sides | {"map": self._map_frame}
 
     def _strength(self) -> Strength:
         return Strength("eigenvalues", "Eigenvalue", self.eigenvalues)
@@ -165,7 +181,7 @@ class CA(Result):
         return f"{self.shares[dim]:.1%}"
 
     def _scree(self) -> Scree:
-        return Scree("Eigenvalue", self.spectrum, len(self.eigenvalues))
+        return Scree("Eigenvalue", self.spectrum, len(self.eigenvalues), total=self.inertia)
 
     def _both_sides(self, name: str, prefix: str = "") -> np.ndarray:
         return np.concatenate([self._array(f"{prefix}{side}_{name}") for side in ("row", "column")])
@@ -195,6 +211,9 @@ class CA(Result):
     def _row_masses(self, data: Any) -> Array:
         return new_counts(data, self._encoder.coding[1].labels).sum(1)
 
+    def _category_means(self, data: Any) -> Array:
+        return self._row_scores(data) * np.sqrt(self.eigenvalues)
+
     def describe(self, dim: int = 0) -> Any:
         """The rows and columns that make a dimension, counted from 0, as a DataFrame with the strongest first."""
         dim = self._dimension(dim)
@@ -213,7 +232,7 @@ class CA(Result):
         """The coordinates (n, ndim) of any rows of counts in the fit's columns. An empty row gets NaN.
 
         Args:
-            counts: As in `ca`. Columns are found by their labels.
+            counts: A table of counts, as a DataFrame or an array. Columns are found by their labels.
             scaling: "principal", as `row_coordinates` are, or "standard".
         """
         if scaling not in ("standard", "principal"):

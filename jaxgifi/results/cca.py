@@ -14,7 +14,7 @@ from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.precision import precise
 from jaxgifi.results.answers.classes import Classifying
 from jaxgifi.results.answers.held_out import HeldOut
-from jaxgifi.results.answers.values import CORRELATION, SHARE, Loadings, Range, Scree, Strength
+from jaxgifi.results.answers.values import CORRELATION, SHARE, Circle, Loadings, Range, Scree, Strength
 from jaxgifi.results.base import flipped_covariances
 from jaxgifi.results.reporting import significance
 from jaxgifi.results.reporting.display import category_labels, dimensions, like, nominal_note
@@ -50,9 +50,12 @@ class CCA(Classifying):
     _varies: Array | None = None
     _covariate_rank: Array | None = None
     _score_covariances: Array | None = None  # (2, ndim, ndim), of each set's variates, if it has a ridge
+    _deviations: Array | None = None  # (K,), of the columns
 
     _title: ClassVar = "Canonical correlation analysis"
-    _tables: ClassVar = {f"{s}_{name}": s for name in ("weights", "loadings", "cross_loadings") for s in "xy"}
+    _tables: ClassVar = {
+        f"{s}_{name}": s for name in ("weights", "loadings", "cross_loadings", "standardized_weights") for s in "xy"
+    }
     _signed: ClassVar = ("_weights", "_slopes")
     _resampled: ClassVar = ("eigenvalues", "correlations")
     _kind: ClassVar = "cca"
@@ -62,6 +65,7 @@ class CCA(Classifying):
         "_ranks": "ranks",
         "_ridge": "ridge",
         "_varies": "column_varies",
+        "_deviations": "column_deviations",
         "_covariate_rank": "covariate_rank",
         "_score_covariances": "score_covariances",
     }
@@ -75,6 +79,26 @@ class CCA(Classifying):
     def loss(self) -> Array:
         """ndim minus the sum of the eigenvalues."""
         return (1 - self.eigenvalues).sum(-1)
+
+    def _standardized(self, side: int) -> Array:
+        if self._deviations is None:
+            raise AttributeError("This fit was saved without the deviations of its columns. Fit it again.")
+        shown = self._encoder.layout.shown(self._sets[side])
+        return self._weights[..., side, shown, :] * self._deviations[..., shown, None]
+
+    @property
+    def x_standardized_weights(self) -> Array:
+        """`x_weights` (k, ndim) for columns of variance 1, as SPSS and SAS print them."""
+        return self._standardized(0)
+
+    @property
+    def y_standardized_weights(self) -> Array:
+        """`y_weights` (k, ndim) for columns of variance 1."""
+        return self._standardized(1)
+
+    def _circle(self) -> Circle:
+        values = xp.concatenate([self.x_loadings, self.y_cross_loadings])
+        return Circle(values, "correlations with the variates of the first set")
 
     def _redundancy(self, side: int, loadings: Array) -> Array:
         """A constant column has no variance to explain."""
@@ -198,6 +222,9 @@ class CCA(Classifying):
         """The least-squares prediction of y from the variates of x, or of x from those of `y=`.
 
         With all dimensions kept and no ridge, it is the multivariate regression, on any covariates too.
+
+        Args:
+            x, y: Rows of the one set from which the other is predicted.
         """
         if (x is None) == (y is None):
             raise TypeError("predict needs either x or y=.")

@@ -31,6 +31,9 @@ class Described(Spectral):
 
     _stored_as: ClassVar[dict[str, str]] = {"_variance": "variance_to_explain"}
 
+    def _passive_headline(self) -> tuple[str, ...]:
+        return ("supplementary_discrimination",) if self._encoder.layout.supplementary else ()
+
     def _explained(self) -> Array:
         """Return the variance (ndim,) that each dimension explains of a set. Passive cells inflate the eigenvalues."""
         return self.discrimination.mean(-2) if self._encoder.layout.passive else self.eigenvalues

@@ -10,7 +10,7 @@ from jaxgifi.linalg.precision import inverse_sqrt
 from jaxgifi.results.answers.held_out import HeldOut, Variates
 from jaxgifi.results.answers.values import NOT_NEGATIVE, Contributions, Points, Range, Scree
 from jaxgifi.results.base import safe_ratio
-from jaxgifi.results.reporting.display import category_labels
+from jaxgifi.results.reporting.display import as_frame, category_labels
 from jaxgifi.results.scored import Fit
 from jaxgifi.runtime.placement import pytree
 
@@ -37,11 +37,21 @@ class JointCA(Fit):
     history: Array
     iterations: Array
     converged: Array
+    _supplementary: Array | None = None
 
     _title: ClassVar = "Joint correspondence analysis"
-    _tables: ClassVar = dict.fromkeys(("quantifications", "standard_coordinates", "contributions"), "categories")
+    _tables: ClassVar = dict.fromkeys(("quantifications", "standard_coordinates", "contributions"), "categories") | {
+        "supplementary": "supplementary"
+    }
     _signless: ClassVar = ("contributions",)
     _kind: ClassVar = "joint_ca"
+    _signed: ClassVar = ("_coefficients", "_supplementary")
+    _stored_as: ClassVar = {"_supplementary": "supplementary"}
+
+    @property
+    def supplementary(self) -> Array:
+        """(S, ndim): each supplementary category at the mean standard coordinates of its rows' active categories."""
+        return self.quantifications[..., :0, :] if self._supplementary is None else self._supplementary
 
     @property
     def share(self) -> Array:
@@ -64,7 +74,7 @@ class JointCA(Fit):
         return self._by_set(self._coefficients)
 
     def _headline(self) -> tuple[str, ...]:
-        return "eigenvalues", "quantifications"
+        return "eigenvalues", "quantifications", *(("supplementary",) if len(self.supplementary) else ())
 
     def _test_statistic(self) -> Array:
         """In noise the eigenvalues can grow without bound, and the explained inertia cannot."""
@@ -91,7 +101,27 @@ class JointCA(Fit):
         return Scree("Eigenvalue", self.eigenvalues, len(self.eigenvalues))
 
     def _points(self) -> Points:
-        return self._active_points(self.quantifications)
+        layout = self._encoder.layout
+        masses = np.asarray(self._encoder.mean)[layout.shown(layout.active + layout.supplementary)]
+        return Points(np.concatenate([self.quantifications, self.supplementary]), masses)
+
+    def _statistics(self) -> dict[str, Array]:
+        return super()._statistics() | ({} if self._supplementary is None else {"supplementary": self._supplementary})
+
+    def describe(self, dim: int = 0) -> Any:
+        """What makes a dimension, as a pandas DataFrame of the categories. Those that contribute most come first.
+
+        Args:
+            dim: Counted from 0.
+        """
+        dim = self._dimension(dim)
+        layout = self._encoder.layout
+        points = self._points()
+        shares = np.r_[self.contributions[:, dim], np.full(len(self.supplementary), np.nan)]
+        values = np.column_stack([points.masses, points.coordinates[:, dim], shares])
+        index = category_labels(self._encoder, layout.active + layout.supplementary)
+        table = as_frame(values, index, ["mass", "quantification", "contribution"], ["variable", "category"])
+        return table.assign(supplementary=np.isnan(shares)).sort_values("contribution", ascending=False, kind="stable")
 
     def _category_means(self, data: Any) -> Array:
         return self._means_of(self._on_all_columns(self.quantifications), data)

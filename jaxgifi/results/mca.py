@@ -1,6 +1,6 @@
 """The result of multiple correspondence analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,8 @@ from jaxgifi.results.answers.held_out import HeldOut, along_the_axes
 from jaxgifi.results.answers.values import CORRELATION, Contributions, Loadings, Range
 from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
+from jaxgifi.results.reporting import papers
+from jaxgifi.results.reporting.display import category_labels
 from jaxgifi.results.reporting.inversion import spline_centres
 from jaxgifi.runtime.failure import known
 from jaxgifi.runtime.placement import pytree, static_field
@@ -55,7 +57,18 @@ class MCA(Described):
     _stored_as: ClassVar[dict[str, str]] = {"_plain": "correctable", "_metric": "inverse_scales"}
 
     def _headline(self) -> tuple[str, ...]:
-        return "eigenvalues", "discrimination"
+        return "eigenvalues", "discrimination", *self._passive_headline()
+
+    def _map_frame(self) -> Any:
+        """A category's inertia is 1 minus its mass, and a number's is 1, times any weight of its set."""
+        layout = self._encoder.layout
+        weights = np.asarray(safe_ratio(self._distance_metric(), self._diagonal_metric()))
+        inertias = (weights * np.where(layout.indicators, 1 - np.asarray(self._encoder.mean), 1))[layout.shown()]
+        labels = category_labels(self._encoder, layout.active + layout.supplementary)
+        return papers.map_frame(self._points(), labels, inertias, self.contributions)
+
+    def _special_frames(self) -> dict[str, Callable[[], Any]]:
+        return super()._special_frames() | {"map": self._map_frame}
 
     def _set_coefficients(self) -> Array:
         return self._by_set(self._on_all_columns(self.weights))
@@ -135,6 +148,9 @@ class MCA(Described):
         shares of their sum, and "greenacre" of the mean inertia of the off-diagonal tables. A specific MCA has
         only Benzecri's, which are Le Roux and Rouanet's modified rates.
 
+        Args:
+            method: "greenacre" or "benzecri".
+
         Example:
             >>> jg.mca(survey).corrected()[1][:2].round(4)
             array([0.4042, 0.1727])
@@ -159,6 +175,12 @@ class MCA(Described):
             return values, safe_ratio(values, values.sum(-1, keepdims=True))
         off_diagonal = m / (m - 1) * (self.spectrum * (self.spectrum - 1 / m)).sum(-1, keepdims=True)
         return values, safe_ratio(values, off_diagonal)
+
+    def adjusted_coordinates(self) -> Array:
+        """The principal coordinates (K, ndim) of Greenacre's adjusted MCA, whose inertias are those of `corrected`."""
+        adjusted = self.corrected("benzecri")[0][..., : self.eigenvalues.shape[-1]]
+        ratios = safe_ratio(adjusted, self.eigenvalues)
+        return self.quantifications * (ratios * inverse_sqrt(ratios))[..., None, :]
 
 
 @pytree

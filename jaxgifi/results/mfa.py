@@ -67,7 +67,7 @@ class MFA(FAMD):
 
     def _headline(self) -> tuple[str, ...]:
         passive = ("supplementary_set_coordinates",) if len(self._set_labels) > len(self._sets) else ()
-        return "eigenvalues", "set_coordinates", *passive, "rv"
+        return "eigenvalues", "set_coordinates", *passive, "rv", *self._passive_headline()
 
     def _notes(self) -> list[str]:
         return [f"{len(self._sets)} sets"]

@@ -179,7 +179,7 @@ class Morals(Scaling):
         return {"eigenvalue": self.eigenvalues, "share": self.shares, "r2": self.r2[..., None]}
 
     def _headline(self) -> tuple[str, ...]:
-        return ("regression",)
+        return "regression", *self._passive_headline()
 
     def _special_frames(self) -> dict[str, Callable[[], Any]]:
         coefficients = functools.partial(labelled_array, "coefficient", self.coefficients, [self._index("predictors")])

@@ -15,9 +15,19 @@ from jaxgifi.linalg.precision import inverse, inverse_sqrt
 from jaxgifi.results.answers.alignment import Replicates, Turns
 from jaxgifi.results.answers.classes import Classifying
 from jaxgifi.results.answers.held_out import HeldOut, Variates
-from jaxgifi.results.answers.values import CORRELATION, NOT_NEGATIVE, SHARE, Loadings, Range, Scree, Strength
+from jaxgifi.results.answers.values import (
+    CORRELATION,
+    NOT_NEGATIVE,
+    SHARE,
+    Circle,
+    Contributions,
+    Loadings,
+    Range,
+    Scree,
+    Strength,
+)
 from jaxgifi.results.base import flipped_covariances
-from jaxgifi.results.reporting.display import as_frame, dimensions, like, nominal_note
+from jaxgifi.results.reporting.display import as_frame, category_labels, dimensions, like, nominal_note
 from jaxgifi.runtime.placement import on_host, pytree, static_field
 
 
@@ -61,11 +71,17 @@ class RGCCA(Classifying):
     _scheme: str = static_field()
     _from_rows: bool = static_field()
     _score_covariances: Array | None = None  # (1, ndim, ndim), of what `transform` gives
+    _score_loadings: Array | None = None  # (K, ndim): the correlations with that
 
     _title: ClassVar = "Regularized generalized CCA"
-    _tables: ClassVar = {"weights": "categories", "loadings": "categories", "explained_variance": "sets"}
-    _signless: ClassVar = ("explained_variance",)
-    _signed: ClassVar = ("_coefficients",)
+    _tables: ClassVar = {
+        "weights": "categories",
+        "loadings": "categories",
+        "explained_variance": "sets",
+        "variate_deviations": "sets",
+    }
+    _signless: ClassVar = ("explained_variance", "variate_deviations")
+    _signed: ClassVar = ("_coefficients", "_score_loadings")
     _axes: ClassVar = {"ridge": ("sets",), "connections": ("sets", "sets")}
     _resampled: ClassVar = ("criterion",)
     _kind: ClassVar = "rgcca"
@@ -73,6 +89,7 @@ class RGCCA(Classifying):
         "_coefficients": "variate_weights",
         "_deviations": "variate_deviations",
         "_scheme": "scheme",
+        "_score_loadings": "score_loadings",
         "_from_rows": "needs_rows",
         "_score_covariances": "score_covariances",
     }
@@ -96,9 +113,42 @@ class RGCCA(Classifying):
         lost = self._score_covariances is None
         return Loadings(("loadings",), self._score_covariances, with_scores=False, covariances_lost=lost)
 
-    def _contributions(self, by: str | None) -> None:
+    def _circle(self) -> Circle:
+        if self._score_loadings is None:
+            return Circle(self.loadings, "each set on its own variates, so arrows of different sets do not compare")
+        return Circle(self._score_loadings, "correlations with the mean of the sets' variates")
+
+    def _kept(self) -> np.ndarray | None:
+        kept = np.asarray(self._array("weights") != 0)
+        return None if (kept | np.asarray(self.loadings == 0)).all() else kept
+
+    def _contributions(self, by: str | None) -> Contributions | None:
+        """In a sparse fit, each set's part is shared out by its squared weights."""
         if by == "categories":
             self._refuse("contributions of categories")
+        if self._kept() is None:
+            return None
+        squares = np.concatenate([w**2 * inverse((w**2).sum(0)) for w in map(np.asarray, self.weights)])
+        labels = category_labels(self._encoder, [j for members in self._sets for j in members])
+        return Contributions(squares / len(self._sets), labels, by_variable=self._encoder.layout.matrices)
+
+    @property
+    def variate_deviations(self) -> Array:
+        """The standard deviations (m, ndim) of `variates` in the training rows."""
+        return self._deviations
+
+    @property
+    def inner_ave(self) -> Array:
+        """The mean (ndim,) of the squared correlations between the variates of connected sets."""
+        links = self.connections[..., None, :, :]
+        return (links * self.correlations**2).sum((-2, -1)) / links.sum((-2, -1))
+
+    @property
+    def outer_ave(self) -> Array:
+        """The mean (ndim,) of `explained_variance`, with each set weighted by its number of columns."""
+        widths = np.array([weights.shape[-2] for weights in self.weights], self.criterion.dtype)
+        shares = np.broadcast_to((widths / widths.sum())[:, None], self.explained_variance.shape)
+        return (shares * self.explained_variance).sum(-2)
 
     def _held_out(self) -> HeldOut:
         """Each pair counts in the direction that it had in the training rows."""
@@ -140,7 +190,7 @@ class RGCCA(Classifying):
         return nominal_note(self._encoder)
 
     def _overview(self) -> dict[str, Array]:
-        return {"criterion": self.criterion}
+        return {"criterion": self.criterion, "inner_ave": self.inner_ave, "outer_ave": self.outer_ave}
 
     def _notes(self) -> list[str]:
         kept = (self._array("weights") != 0).any(1)
@@ -218,10 +268,7 @@ class RGCCA(Classifying):
         return tuple(variates)
 
     def transform(self, data: Any, *, unseen: str = "error", partial: Any = None) -> Any:
-        """One score (n, ndim) for each row: the mean of the sets' standardized variates, scaled to variance 1.
-
-        It takes the arguments of `variates`.
-        """
+        """One score (n, ndim) for each row: the mean of the sets' standardized variates, scaled to variance 1."""
         data = self._rows(data)
         values = score(
             scores, self._encoder, self._encoder.layout.active, self._score_coefficients(), data, unseen, partial

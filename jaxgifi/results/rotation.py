@@ -10,7 +10,7 @@ from jaxgifi.linalg.arrays import Array, la, xp
 from jaxgifi.linalg.precision import inverse_sqrt, precise
 from jaxgifi.results.answers.alignment import Replicates, Turns
 from jaxgifi.results.answers.held_out import HeldOut
-from jaxgifi.results.answers.values import CORRELATION, NOT_NEGATIVE, Loadings, Points, Range, Scree, Strength
+from jaxgifi.results.answers.values import CORRELATION, NOT_NEGATIVE, Circle, Loadings, Points, Range, Scree, Strength
 from jaxgifi.results.base import Result
 from jaxgifi.results.reporting.arrays import Axis
 from jaxgifi.results.reporting.display import dimensions, like
@@ -140,7 +140,9 @@ class Rotated(Result):
             return table.set_axis(dimensions(self._ndim()), axis=1)
 
         names = [name for name in ("quantifications", "supplementary") if name in self.fit._tables]
-        return super()._special_frames() | {name: functools.partial(turned, name) for name in names}
+        frames: dict[str, Callable[[], Any]] = {name: functools.partial(turned, name) for name in names}
+        unturned = {name: maker for name, maker in self.fit._special_frames().items() if name == "transformations"}
+        return super()._special_frames() | frames | unturned
 
     def _strength(self) -> Strength:
         label = "Eigenvalue" if "eigenvalue" in self.fit._overview() else self.fit._strength().label
@@ -184,6 +186,20 @@ class Rotated(Result):
     def _loadings(self) -> Loadings:
         return Loadings(("loadings",))
 
+    def _circle(self) -> Circle | None:
+        """The pattern on the same scores, turned."""
+        circle = self.fit._circle()
+        if circle is None:
+            return None
+        return Circle(np.asarray(circle.values) @ np.linalg.inv(self.rotation).T, f"rotated {circle.note}")
+
+    def _kept(self) -> np.ndarray | None:
+        kept = self.fit._kept()
+        return None if kept is None else np.broadcast_to(kept.any(1, keepdims=True), kept.shape)
+
+    def _communalities(self) -> Array:
+        return self.fit._communalities()
+
     def _contributions(self, by: str | None) -> None:
         if by == "categories":
             self._refuse("contributions of categories")
@@ -206,10 +222,23 @@ class Rotated(Result):
     def _category_means(self, data: Any) -> Array:
         return self._turned(self.fit._category_means(data))
 
+    def quantify(self, data: Any, *, unseen: str = "error") -> Any:
+        """The transformed variables (n, C) of any rows, which a rotation leaves as the fit has them.
+
+        Args:
+            data: Rows with the fit's columns, in any order.
+            unseen: "missing" scores a category that the fit has not seen as a missing cell.
+        """
+        quantify = getattr(self.fit, "quantify", None)
+        if quantify is None:
+            self.fit._refuse("transformed variables")
+        return quantify(data, unseen=unseen)
+
     def transform(self, *data: Any, unseen: str = "error", **named: Any) -> Any:
         """The rotated scores (n, ndim) of any rows, with variance 1.
 
-        It takes the data that the fit's `transform` takes.
+        Args:
+            data, named: What the fit's `transform` takes, by position or by name: rows, or for a `cca` x and y.
         """
 
         def rotated(scores: Any, side: int) -> Any:

@@ -7,17 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxgifi.crossproducts import splines
-from jaxgifi.crossproducts.scoring import transformed
+from jaxgifi.crossproducts.scoring import scores, transformed
 from jaxgifi.encoding.new_rows import score
 from jaxgifi.encoding.variables import shown_name
 from jaxgifi.linalg.arrays import Array, xp
-from jaxgifi.linalg.blocks import take
+from jaxgifi.linalg.blocks import owners, take
 from jaxgifi.results.answers.alignment import Replicates, turn_transformations
 from jaxgifi.results.answers.classes import Classifying
 from jaxgifi.results.answers.values import Loadings, Scree
 from jaxgifi.results.base import safe_ratio
 from jaxgifi.results.description import DESCRIPTIONS, SIGNLESS, Described
-from jaxgifi.results.reporting.display import as_frame, category_labels, like
+from jaxgifi.results.reporting.display import as_frame, category_labels, dimensions, like
 from jaxgifi.results.reporting.inversion import inverse_spline, nearest
 from jaxgifi.runtime.placement import pytree, static_field
 
@@ -46,8 +46,8 @@ class Scaled(Described):
     _unused: Array | None = dataclasses.field(default=None, kw_only=True)
 
     _title: ClassVar = "PRIMALS"
-    _tables: ClassVar = DESCRIPTIONS | {"loadings": "copies", "weights": "copies"}
-    _signless: ClassVar = SIGNLESS
+    _tables: ClassVar = DESCRIPTIONS | {"loadings": "copies", "weights": "copies", "set_fit": "sets"}
+    _signless: ClassVar = (*SIGNLESS, "set_fit")
     _axes: ClassVar = Described._axes | {"correlations": ("copies", "copies")}
     _resampled: ClassVar[tuple[str, ...]] = ("eigenvalues", "transformations")
     _kind: ClassVar[str] = "primals"
@@ -59,12 +59,13 @@ class Scaled(Described):
         return max(self._copies) > 1 or (self._unused is not None and bool(self._unused > 1e-6))
 
     def _headline(self) -> tuple[str, ...]:
-        return "eigenvalues", "discrimination" if self._multiple else "loadings"
+        by_set = ("set_fit",) if any(len(members) > 1 for members in self._sets) else ()
+        return "eigenvalues", *by_set, "discrimination" if self._multiple else "loadings", *self._passive_headline()
 
     def _scree(self) -> Scree:
         """A further dimension would get further copies, so past the fit's the spectrum would show a false elbow."""
         scree = super()._scree()
-        return scree._replace(values=self.eigenvalues) if self._multiple else scree
+        return scree._replace(values=self.eigenvalues, total=self._to_explain()) if self._multiple else scree
 
     def _loadings(self) -> Loadings:
         pairs = zip(self._encoder.coding, self._copies)
@@ -93,6 +94,13 @@ class Scaled(Described):
     def variance_accounted_for(self) -> Array:
         """The mean share (ndim,) of a transformed variable's variance that each dimension explains."""
         return self.discrimination.mean(-2)
+
+    @property
+    def set_fit(self) -> Array:
+        """The share (sets, ndim) of each dimension that each set explains. OVERALS prints 1 minus it as the loss."""
+        products = self.weights * self.loadings
+        owner = owners(self._sets, len(self._copies))[np.repeat(np.arange(len(self._copies)), self._copies)]
+        return xp.stack([products[..., np.flatnonzero(owner == s), :].sum(-2) for s in range(len(self._sets))], axis=-2)
 
     @property
     def total_cronbach_alpha(self) -> Array:
@@ -186,6 +194,17 @@ class Scaled(Described):
         values = score(transformed, self._encoder, active, self._transformations, data, unseen)
         columns = [place * width + s for place, j in enumerate(active) for s in range(self._copies[j])]
         return like(data, values[:, np.array(columns)], self._copy_names())
+
+    def variates(self, data: Any, *, unseen: str = "error") -> tuple[Any, ...]:
+        """Each set's variates (n, ndim): its regression on the scores, whose variances are `set_fit`.
+
+        Args:
+            data, unseen: As in `transform`.
+        """
+        data = self._rows(data)
+        every = xp.concatenate(list(self._set_coefficients()), axis=1)
+        values = score(scores, self._encoder, self._encoder.layout.active, every, data, unseen)
+        return tuple(like(data, part, dimensions(self._ndim())) for part in xp.split(values, len(self._sets), axis=1))
 
 
 @pytree

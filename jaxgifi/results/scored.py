@@ -140,7 +140,7 @@ class Spectral(Fit):
 
     def _scree(self) -> Scree:
         unrelated = None if self._encoder.layout.passive else 1 / len(self._sets)  # passive cells raise it
-        return Scree("Eigenvalue", self.spectrum, len(self.eigenvalues), unrelated)
+        return Scree("Eigenvalue", self.spectrum, len(self.eigenvalues), unrelated, self.inertia)
 
     def _neighbours(self) -> Array:
         return xp.pad(self.spectrum, (0, 1))[: len(self.eigenvalues) + 1]

@@ -10,13 +10,19 @@ from sklearn.utils.validation import check_array, check_consistent_length, colum
 from jaxgifi.inputs.frame import Frame
 from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.sklearn._base import OnColumns, by_position, required, without_index
+from jaxgifi.sklearn._help import documented_as
 
 
+@documented_as(rgcca, "classes_")
 class RGCCAClassifier(ClassifierMixin, OnColumns):
     """Discriminant analysis of the variates of an `rgcca` in which each of `sets` is connected to the classes.
 
     With one set and no ridge it is linear discriminant analysis. With a ridge of 1 it is PLS-DA, and with sparsity
     sparse PLS-DA. Words and categoricals in X become indicators.
+
+    Args:
+        n_components: The number of dimensions. The default is one fewer than the classes, if the sets have as many.
+        sets: Lists of the columns of each set. Integers are positions. By default all are one set.
 
     Example:
         >>> RGCCAClassifier().fit(survey, jg.datasets.anes96().vote).predict(survey[:2]).tolist()

@@ -8,8 +8,10 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from jaxgifi.encoding.levels import Levels
 from jaxgifi.methods.imputation import impute
 from jaxgifi.sklearn._base import OnColumns, without_index
+from jaxgifi.sklearn._help import documented_as
 
 
+@documented_as(impute, "n_iter_")
 class Imputer(OneToOneFeatureMixin, TransformerMixin, OnColumns):
     """Regularised iterative imputation. `transform` gives the data, completed, in its own type.
 

@@ -16,10 +16,12 @@ from jaxgifi.methods.ca import ca
 from jaxgifi.methods.mca import famd, mca
 from jaxgifi.methods.scaling import princals
 from jaxgifi.sklearn._base import Scorer, without_index
+from jaxgifi.sklearn._help import documented_as
 
 
+@documented_as(mca, "eigenvalues_")
 class MCA(Scorer):
-    """Multiple correspondence analysis. The arguments are those of `jaxgifi.mca` and of its `transform`.
+    """Multiple correspondence analysis.
 
     Example:
         >>> MCA(n_components=3).fit_transform(survey).shape
@@ -53,8 +55,9 @@ class MCA(Scorer):
         return self
 
 
+@documented_as(famd, "eigenvalues_")
 class FAMD(Scorer):
-    """Factor analysis of mixed data. The arguments are those of `jaxgifi.famd` and of its `transform`.
+    """Factor analysis of mixed data.
 
     Example:
         >>> FAMD().fit_transform(survey).shape
@@ -93,6 +96,7 @@ def _weighted_ca(counts: Any, weights: np.ndarray, ndim: int) -> Any:
     return fit
 
 
+@documented_as(ca, "eigenvalues_")
 class CA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Simple correspondence analysis of a table of counts. `transform` gives the principal coordinates of its rows.
 
@@ -145,8 +149,9 @@ class CA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
+@documented_as(princals, "eigenvalues_", "n_iter_")
 class Princals(Scorer):
-    """Nonlinear PCA. The arguments are those of `jaxgifi.princals` and of its `transform`.
+    """Nonlinear PCA.
 
     Example:
         >>> Princals().fit_transform(survey).shape

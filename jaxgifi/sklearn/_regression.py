@@ -14,6 +14,7 @@ from jaxgifi.inputs.frame import Frame
 from jaxgifi.inputs.kinds import has_named_columns, is_series
 from jaxgifi.methods.scaling import morals
 from jaxgifi.sklearn._base import OnColumns, required, without_index
+from jaxgifi.sklearn._help import documented_as
 
 
 def _response(y: Any) -> Any:
@@ -26,8 +27,12 @@ def _response(y: Any) -> Any:
     return check_array(y, ensure_2d=False, input_name="y") if y.dtype.kind == "f" else y
 
 
+@documented_as(morals, "n_iter_")
 class Morals(RegressorMixin, OnColumns):
-    """Regression with optimal scaling. `levels` is for the columns of X, and `response_level` for y.
+    """Regression with optimal scaling.
+
+    Args:
+        response_level: The level of y, as `levels` gives those of the columns of X.
 
     Example:
         >>> Morals().fit(survey.drop(columns="PID"), survey["PID"]).result_.r2.round(3)

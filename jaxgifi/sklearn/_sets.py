@@ -21,10 +21,15 @@ from jaxgifi.methods.mfa import mfa
 from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.runtime.failure import listed
 from jaxgifi.sklearn._base import Scorer, by_position, checked, required, text_names, without_index
+from jaxgifi.sklearn._help import documented_as
 
 
+@documented_as(mcca, "eigenvalues_")
 class MCCA(Scorer):
     """Multiset CCA of one table whose columns `sets` groups. Integers are positions. By default each is its own set.
+
+    Args:
+        levels: What each column may become: "nominal", "ordinal", "numeric" or a level object, for all or by column.
 
     Example:
         >>> MCCA(sets=[[0, 1], [2, 3], [4, 5]]).fit_transform(survey).shape
@@ -65,6 +70,7 @@ class MCCA(Scorer):
         return self
 
 
+@documented_as(mfa, "eigenvalues_")
 class MFA(Scorer):
     """Multiple factor analysis of one table whose columns `sets` groups. Integers are positions.
 
@@ -104,10 +110,14 @@ class MFA(Scorer):
         return self
 
 
+@documented_as(rgcca, "eigenvalues_")
 class RGCCA(Scorer):
     """Regularized generalized CCA of one table whose columns `sets` groups. Integers are positions.
 
-    The arguments are those of `jaxgifi.rgcca`. `transform` gives the mean of the sets' standardized variates.
+    `transform` gives the mean of the sets' standardized variates.
+
+    Args:
+        levels: What each column may become: "nominal", "ordinal", "numeric" or a level object, for all or by column.
 
     Example:
         >>> RGCCA(sets=[[0, 5], [1, 4], [2, 3]], ridge=0.5).fit_transform(survey).shape
@@ -161,6 +171,7 @@ class RGCCA(Scorer):
         return float(rule.score(variates._replace(between=variates.between * rule.directions)))
 
 
+@documented_as(cca, "correlations_")
 class CCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, BaseEstimator):
     """Canonical correlation analysis of X and y. `score` is the R2 of `predict`, or of the indicators of classes.
 

@@ -289,7 +289,7 @@ def _read_frame(frame: Frame, options: Options, earlier: Table | None, whole: bo
         variable = dataclasses.replace(variable, missing=missing_of(level))
         if name in before and (level is not None or basis.kind == before[name][0].kind):
             basis, variable = united(*before[name], basis, variable)
-        learned.append(Learned(basis, dataclasses.replace(variable, gaps=count), knots))
+        learned.append(Learned(basis, dataclasses.replace(variable, gaps=count, question=frame.question(name)), knots))
     bases, coding, all_knots = zip(*learned)
     layout = Layout(bases, options.missing)
     check_frame(frame, layout, coding, [name for name in names if levels[name] is None and whole], findings)

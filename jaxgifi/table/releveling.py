@@ -99,7 +99,13 @@ def _with_history(change: _Change, old: Variable, level: Level | None) -> _Chang
     missing = tuple(dict.fromkeys(code for codes in declared for code in codes)) if declared else None
     return change._replace(
         variable=dataclasses.replace(
-            change.variable, missing=missing, weightless=old.weightless, gaps=old.gaps, joined_from=old.joined_from
+            change.variable,
+            missing=missing,
+            weightless=old.weightless,
+            gaps=old.gaps,
+            joined_from=old.joined_from,
+            question=old.question,
+            set_name=old.set_name,
         )
     )
 

@@ -127,7 +127,7 @@ def _names(grid: Grid, header: np.ndarray, columns: np.ndarray) -> list[str]:
     return names
 
 
-def as_frame(grid: Grid, columns: Sequence[Hashable] | None, decimal: str | None) -> Any:
+def table_in(grid: Grid, columns: Sequence[Hashable] | None, decimal: str | None) -> Any:
     """Return the table in `grid` as a DataFrame. Only titles and empty rows are left out in silence."""
     import pandas as pd
 

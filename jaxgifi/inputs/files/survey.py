@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxgifi.inputs.files.cells import as_frame
+from jaxgifi.inputs.files.cells import table_in
 from jaxgifi.inputs.files.labelled import read_labelled
 from jaxgifi.inputs.files.text import read_text
 from jaxgifi.inputs.files.workbooks import read_sheet
@@ -93,4 +93,4 @@ def read_survey(
     if kind in ("SPSS", "Stata"):
         return read_labelled(path, names, kind == "Stata", encoding, bool(labels))
     grid = read_sheet(path, sheet) if kind == "Excel" else read_text(path, encoding, separator)
-    return as_frame(grid, names, decimal)
+    return table_in(grid, names, decimal)

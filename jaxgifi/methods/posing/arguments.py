@@ -1,7 +1,7 @@
 """Checking the arguments that several methods share."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence, Sized
+from collections.abc import Hashable, Mapping, Sequence, Sized
 from typing import Any
 
 import jax
@@ -12,7 +12,7 @@ from jaxgifi.runtime.arguments import tolerance, whole
 from jaxgifi.runtime.failure import known, listed
 from jaxgifi.runtime.placement import traced
 
-Sets = Sequence[Sequence[Hashable]] | None
+Sets = Sequence[Sequence[Hashable]] | Mapping[Any, Sequence[Hashable]] | None
 
 
 def members_of(sets: Sets) -> list[Hashable] | None:
@@ -23,8 +23,9 @@ def members_of(sets: Sets) -> list[Hashable] | None:
     def is_list(value: Any) -> bool:
         return isinstance(value, Sized) and not isinstance(value, str) and len(value) > 0
 
+    sets = list(sets.values()) if isinstance(sets, Mapping) else sets
     if not is_list(sets) or not all(map(is_list, sets)):
-        raise TypeError(f"sets must be a list of lists of columns, none of them empty, not {sets!r}.")
+        raise TypeError(f"sets must be a list or dict of lists of columns, none of them empty, not {sets!r}.")
     members = [name for names in sets for name in names]
     if twice := [name for name, count in Counter(members).items() if count > 1]:
         raise ValueError(f"Column {listed(twice)} is in sets more than once.")

@@ -1,7 +1,7 @@
 """What every public call does first: it reads its data once, and reports what it found on the way."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from jaxgifi.encoding.covariates import are_names, with_covariates
 from jaxgifi.encoding.matrices import check_finite
 from jaxgifi.encoding.options import Options
 from jaxgifi.encoding.variables import Coding
+from jaxgifi.inputs.frame import column_name
 from jaxgifi.inputs.kinds import Kind, kind_of
 from jaxgifi.inputs.labels import as_names
 from jaxgifi.methods.posing.arguments import Sets, members_of
@@ -81,6 +82,12 @@ def _with_covariates(data: Any, kind: Kind, options: Options, partial: Any) -> t
     return data, dataclasses.replace(options, supplementary=names, covariates=names)
 
 
+def _with_set_names(data: Table | Coded, sets: Mapping[Any, Sequence[Hashable]]) -> Table | Coded:
+    owners = {name: column_name(label) for label, members in sets.items() for name in members}
+    coding = tuple(dataclasses.replace(variable, set_name=owners.get(variable.name)) for variable in data.coding)
+    return data._replace(coding=coding) if isinstance(data, Coded) else dataclasses.replace(data, coding=coding)
+
+
 def load(data: Any, options: Options, sets: Sets = None, partial: Any = None) -> Source:
     if isinstance(data, SharedData):
         return data.load(options, sets, partial)
@@ -101,6 +108,8 @@ def load(data: Any, options: Options, sets: Sets = None, partial: Any = None) ->
         data = read(data, kind, options, findings)
         if data.rows.length < 2:
             raise ValueError("The data has only one row. An analysis needs at least two.")
+    if isinstance(sets, Mapping):
+        data = _with_set_names(data, sets)
     return Source(data, options, findings, partial)
 
 

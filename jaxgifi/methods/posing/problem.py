@@ -1,5 +1,6 @@
 """What a method solves: a table, its moments and its sets."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxgifi.encoding.weights import check_total
 from jaxgifi.inputs.labels import in_order
 from jaxgifi.linalg.arrays import Array, xp
 from jaxgifi.linalg.blocks import Blocks, places, take
+from jaxgifi.linalg.precision import inverse, precise
 from jaxgifi.methods.posing.arguments import Sets
 from jaxgifi.methods.posing.imputing import Imputed, Imputer, filled_table
 from jaxgifi.runtime.failure import listed
@@ -57,6 +59,18 @@ class Problem(NamedTuple):
     @property
     def margins(self) -> Margins:
         return self.moments.margins
+
+    @property
+    def deviations(self) -> Array:
+        """The standard deviations (K,) of the data's columns."""
+        return inverse(self.margins.inverse_deviation) if self.space is None else self.space.deviation
+
+    @precise
+    def correlations_with(self, coefficients: Array) -> Array:
+        """Return the correlations (K, p) of the columns with the standard scores that `coefficients` (K, p) give."""
+        covariances = self.moments.covariance @ row_space.lowered_weights(self.space, self.layout, coefficients)
+        covariances = row_space.lifted_covariances(self.space, self.table.layout.blocks, covariances)
+        return covariances * inverse(self.deviations)[:, None]
 
     @property
     def flexible(self) -> bool:
@@ -153,6 +167,7 @@ def deferring_columns(layout: Layout, coding: Coding) -> tuple[int, ...]:
 
 def variable_sets(layout: Layout, coding: Coding, sets: Sets) -> Blocks:
     position = {variable.name: j for j, variable in enumerate(coding)}
+    sets = list(sets.values()) if isinstance(sets, Mapping) else sets
     blocks = tuple((j,) for j in layout.active) if sets is None else tuple(tuple(position[n] for n in s) for s in sets)
     if len(blocks) < 2:
         names = listed(coding[j].name for j in layout.active)

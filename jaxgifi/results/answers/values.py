@@ -30,6 +30,7 @@ class Scree(NamedTuple):
     values: Array
     kept: int
     unrelated: float | None = None  # the strength that unrelated sets would have, if it is known
+    total: Array | None = None  # of which the values are shares, if they are
 
 
 class Loadings(NamedTuple):
@@ -41,6 +42,13 @@ class Loadings(NamedTuple):
     owners: Sequence[Hashable] = ()  # the variable of each row, if the rows are transformed variables and not columns
     covariances_lost: bool = False  # whether the fit was saved without its `score_covariances`
     explained: Array | None = None  # (p,): what the scores explain, if the squared loadings do not add up to that
+
+
+class Circle(NamedTuple):
+    """The correlations of the columns of all sets with the same scores."""
+
+    values: Array  # (k, ndim), in the order of the loadings
+    note: str  # which scores those are
 
 
 class Points(NamedTuple):

@@ -31,7 +31,7 @@ def variables_frame(encoder: Encoder, sets: Blocks) -> Any:
     rows: list[tuple[Any, ...]] = []
     for j, (basis, variable) in enumerate(zip(layout.bases, encoder.coding)):
         if basis.active:
-            role = variable.name if layout.matrices else number[j]
+            role = variable.name if layout.matrices else variable.set_name or number[j]
         else:
             role = "covariate" if basis.covariate else "supplementary"
         if layout.matrices:

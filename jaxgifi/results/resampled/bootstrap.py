@@ -99,7 +99,9 @@ class Bootstrap(Printed):
     def to_frame(self, name: str = "eigenvalues", level: float = 0.95) -> Any:
         """One array as a labelled pandas DataFrame, with a row for each entry: its estimate, error and limits.
 
-        "kept" gives that array its labels.
+        Args:
+            name: One of `replicates`, or "kept".
+            level: The confidence of the limits.
         """
         import pandas as pd
 
