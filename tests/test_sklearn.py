@@ -27,7 +27,7 @@ CANNOT_APPLY = {"CCA": dict.fromkeys(("check_transformer_general", "check_transf
         CA(1),
         FAMD(1),
         MFA(1),
-        RGCCAClassifier(1, ridge=0.1),
+        RGCCAClassifier(ridge=0.1),
         Imputer(0),
         RGCCA(1, ridge=0.5),
         CCA(1),

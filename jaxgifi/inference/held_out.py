@@ -14,12 +14,12 @@ from jaxgifi.encoding.new_rows import Encoder, new_rows
 from jaxgifi.linalg.arrays import Array
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.precision import inverse
+from jaxgifi.methods.posing.problem import model_of
 from jaxgifi.results.answers.held_out import HeldOut, Variates
 from jaxgifi.results.reporting.display import category_labels
 from jaxgifi.runtime.placement import to_host
 from jaxgifi.solvers.mcca import without_constants
 from jaxgifi.table.counts import Counts
-from jaxgifi.table.models import model_of
 
 
 def applicable(encoder: Encoder, sets: Blocks, coefficients: Array) -> np.ndarray:

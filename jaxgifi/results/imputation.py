@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
+from jaxgifi.crossproducts.drawing import draw_cells
 from jaxgifi.crossproducts.filling import cells_to_fill
 from jaxgifi.crossproducts.merging import shifted
 from jaxgifi.crossproducts.passes import tabulate
@@ -22,8 +23,6 @@ from jaxgifi.runtime.failure import require_concrete
 from jaxgifi.runtime.placement import on_host, pytree, static_field, to_host
 from jaxgifi.runtime.replication import generator, seed_of
 from jaxgifi.runtime.threads import in_threads
-from jaxgifi.solvers.drawing import draw_cells
-from jaxgifi.table.models import model_of
 
 
 @pytree
@@ -160,7 +159,7 @@ class Imputation(Result):
         encoder, rows, given = to_host((self._encoder, self._coded(), self._weights))
         encoder, rows = jax.tree.map(lambda x: x.astype(float) if is_float(x) else x, (encoder, rows))
         layout = encoder.layout
-        model = model_of(layout, self._sets, len(self.eigenvalues))
+        ndim = len(self.eigenvalues)
         gaps = np.asarray(cells_to_fill(layout, rows))
         places = np.flatnonzero(gaps.any(1))
         whole_rows = np.flatnonzero(~gaps.any(1))
@@ -181,7 +180,7 @@ class Imputation(Result):
                 complete = np.asarray(
                     shifted(tabulate(part, encoder.knots, layout, drawn.dtype), encoder.origin).moments
                 )
-            columns = draw_cells(complete, start, drawn[places], gaps[places], model, float(encoder.cases), rng)
+            columns = draw_cells(complete, start, drawn[places], gaps[places], layout, ndim, float(encoder.cases), rng)
             return np.asarray(completion.as_values(columns[:, :-1] + encoder.origin, encoder))
 
         draws = in_threads(draw_copy, range(count))

@@ -197,7 +197,10 @@ class KPL(Blocked):
         return np.sort(directions(self.widths))[self.matching]
 
     def select(self, *dimensions: Sequence[int]) -> Dimensions:
-        """The dimensions given as pairs (block, eigenvector), each from 0, with quantifications and `transform`.
+        """Some of the dimensions, with quantifications and `transform`.
+
+        Args:
+            dimensions: Pairs (block, eigenvector), each counted from 0.
 
         Example:
             >>> linear = jg.kpl(survey).select((0, 0), (0, 1))

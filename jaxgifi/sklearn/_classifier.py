@@ -7,6 +7,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
+from jaxgifi.encoding.weights import check_total, weights_beside
 from jaxgifi.inputs.frame import Frame
 from jaxgifi.methods.rgcca import rgcca
 from jaxgifi.sklearn._base import OnColumns, by_position, required, without_index
@@ -58,7 +59,9 @@ class RGCCAClassifier(ClassifierMixin, OnColumns):
         check_consistent_length(Frame(X).raw(Frame(X).names[0]), y)
         check_classification_targets(check_array(y, ensure_2d=False, dtype=None, input_name="y"))
         self.classes_, codes = np.unique(y, return_inverse=True)
-        if len(self.classes_) < 2:
+        weights = np.asarray(weights_beside(None, without_index(sample_weight), len(codes)))
+        check_total(weights.sum())
+        if len(np.unique(codes[weights > 0])) < 2:
             raise ValueError("y has only one class, so there is nothing to tell apart.")
         sets = self._in_sets(X)
         count = len(sets)

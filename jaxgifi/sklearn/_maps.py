@@ -82,8 +82,10 @@ class FAMD(Scorer):
 def _weighted_ca(counts: Any, weights: np.ndarray, ndim: int) -> Any:
     """Return the CA of rows that are repeated by `weights`. A sign goes by the mass of one repeat, as it would then."""
     check_total(weights.sum())
-    counts = rows_at(counts, np.flatnonzero(weights))
-    weights = weights[weights > 0]
+    totals = sum(counts.values()) if isinstance(counts, dict) else np.asarray(counts).sum(1)
+    counting = np.flatnonzero(weights * totals)
+    counts = rows_at(counts, counting)
+    weights = weights[counting]
     if isinstance(counts, dict):
         fit = ca({name: column * weights for name, column in counts.items()}, ndim)
     else:

@@ -28,7 +28,7 @@ class Incomplete(NamedTuple):
 
     columns: Array  # (n, K + 1), with zeros in the missing cells
     empty: Array  # (n, K + 1): which those are
-    missing: Array  # (n, variables)
+    gaps: Array  # (n, variables)
     weights: Array | None
 
 
@@ -96,7 +96,7 @@ def filled_moments(model: Model, gapped: Gapped, mean: Array, filling: Array) ->
     """Return the table of the rows with the cells that a model gives them."""
 
     def products(rows: Incomplete) -> Array:
-        columns = fitted(rows.columns, rows.missing, mean, filling, model.blocks)
+        columns = fitted(rows.columns, rows.gaps, mean, filling, model.blocks)
         columns = _merged(columns, rows.empty, rows.columns)
         return columns.T @ (columns if rows.weights is None else columns * rows.weights[:, None])
 

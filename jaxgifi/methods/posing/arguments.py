@@ -25,7 +25,9 @@ def members_of(sets: Sets) -> list[Hashable] | None:
 
     sets = list(sets.values()) if isinstance(sets, Mapping) else sets
     if not is_list(sets) or not all(map(is_list, sets)):
-        raise TypeError(f"sets must be a list or dict of lists of columns, none of them empty, not {sets!r}.")
+        raise TypeError(
+            f"sets must be a list of lists of columns, or a dict of such lists, none of them empty, not {sets!r}."
+        )
     members = [name for names in sets for name in names]
     if twice := [name for name, count in Counter(members).items() if count > 1]:
         raise ValueError(f"Column {listed(twice)} is in sets more than once.")

@@ -80,7 +80,7 @@ def split_rows(rows: Rows, origin: Array, knots: Knots, layout: Layout) -> solve
     for chunk in chunks:
         weights = np.ones(len(chunk.columns), dtype) if chunk.weights is None else chunk.weights
         sums = sums + weights @ chunk.columns
-        present = xp.pad(weights @ (~chunk.missing).astype(dtype), (0, 1))
+        present = xp.pad(weights @ (~chunk.gaps).astype(dtype), (0, 1))
         counts = counts + present[np.append(layout.owner, -1)]
     total = sums[-1]
     return solver.Gapped(complete, chunks, sums, counts, total if squares is None else total * (total / squares))

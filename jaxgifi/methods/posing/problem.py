@@ -1,5 +1,6 @@
 """What a method solves: a table, its moments and its sets."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -25,7 +26,6 @@ from jaxgifi.runtime.placement import on_host, together
 from jaxgifi.solvers.mcca import score_covariances
 from jaxgifi.solvers.model import Model
 from jaxgifi.solvers.whitened import ranks
-from jaxgifi.table.models import model_of
 from jaxgifi.table.reading import Coded
 from jaxgifi.table.table import Table, unlabelled
 from jaxgifi.table.tabulating import table_of
@@ -212,4 +212,33 @@ def problem_of(
     rows = None if isinstance(data, Table) else data.rows
     return Problem(
         products, table_moments, data.layout, data.coding, sets, space, rows, adjustment, standardize, imputed=imputed
+    )
+
+
+@functools.lru_cache(maxsize=16)  # a model remembers what follows from it, which every replicate would ask again
+def model_of(
+    layout: Layout,
+    sets: Blocks,
+    ndim: int,
+    excluded: tuple[int, ...] = (),
+    unordered: tuple[int, ...] = (),
+    standardize: bool = False,
+    dummies: tuple[int, ...] = (),
+    deferring: tuple[int, ...] = (),
+) -> Model:
+    free = layout.extras.copy()
+    free[list(unordered)] = True
+    return Model(
+        variable=layout.owner,
+        sets=sets,
+        indicator=layout.indicators,
+        free=free,
+        unit=layout.units,
+        disjoint=np.array([basis.kind == "crisp" for basis in layout.bases]),
+        trivial_constants=not layout.passive,
+        ndim=ndim,
+        excluded=excluded,
+        standardize=standardize,
+        dummies=dummies,
+        deferring=deferring,
     )

@@ -16,11 +16,10 @@ from jaxgifi.linalg.arrays import Array, stop_gradient
 from jaxgifi.linalg.blocks import Blocks
 from jaxgifi.linalg.precision import inverse_sqrt, precise
 from jaxgifi.methods.posing.loading import Source
-from jaxgifi.methods.posing.problem import ROW_SPACE_FROM, deferring_columns
+from jaxgifi.methods.posing.problem import ROW_SPACE_FROM, deferring_columns, model_of
 from jaxgifi.runtime.failure import only_if
 from jaxgifi.runtime.placement import float_type, together
 from jaxgifi.solvers.model import Model
-from jaxgifi.table.models import model_of
 from jaxgifi.table.reading import Coded
 
 

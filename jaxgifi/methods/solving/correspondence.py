@@ -16,7 +16,7 @@ from jaxgifi.linalg.precision import inverse
 from jaxgifi.methods.posing.arguments import check_ndim
 from jaxgifi.methods.posing.design import joint_design
 from jaxgifi.methods.posing.method import Method
-from jaxgifi.methods.posing.problem import Problem
+from jaxgifi.methods.posing.problem import Problem, model_of
 from jaxgifi.methods.review import diagnostics
 from jaxgifi.methods.review.collinearity import check_collinearity
 from jaxgifi.results.mca import FAMD, MCA
@@ -26,7 +26,6 @@ from jaxgifi.runtime.staging import staged_rows
 from jaxgifi.solvers import matrix_free
 from jaxgifi.solvers import mca as solvers
 from jaxgifi.solvers.model import Model
-from jaxgifi.table.models import model_of
 from jaxgifi.table.reading import Coded
 
 

@@ -7,27 +7,26 @@ come from the covariances of the rows as last drawn, which are shrunk toward the
 
 import numpy as np
 
-from jaxgifi.linalg.precision import inverse
+from jaxgifi.crossproducts.layout import Layout
+from jaxgifi.linalg.precision import epsilon, inverse, inverse_sqrt
 from jaxgifi.linalg.spectral import leading
-from jaxgifi.solvers.imputation import spread
-from jaxgifi.solvers.model import Model
 
 SWEEPS = 15
 
 
-def _regular_covariance(matrix: np.ndarray, roots: np.ndarray, model: Model, cases: float) -> np.ndarray:
+def _regular_covariance(matrix: np.ndarray, roots: np.ndarray, layout: Layout, ndim: int, cases: float) -> np.ndarray:
     """Return `matrix` (K, K), with the low-rank model as a prior that is worth one case for each dimension.
 
     Directions in which no row can vary get the variance 1, which makes it invertible and changes nothing else.
     """
     idle = np.diag(matrix) == 0
-    trivial = np.where(model.variable[:, None] == model.variable[None, :], np.outer(roots, roots), 0)
+    trivial = np.where(layout.owner[:, None] == layout.owner[None, :], np.outer(roots, roots), 0)
     trivial = np.where(idle[:, None] | idle[None, :], np.diag(idle * 1.0), trivial)
     space = np.eye(len(matrix)) - trivial
     rank = np.trace(space)
-    values, vectors = leading(matrix, model.ndim + 1)
+    values, vectors = leading(matrix, ndim + 1)
     values, vectors = values[:-1], vectors[:, :-1]
-    noise = max((np.trace(matrix) - values.sum()) / max(rank - model.ndim, 1), 1e-8)
+    noise = max((np.trace(matrix) - values.sum()) / max(rank - ndim, 1), 1e-8)
     prior = noise * space + (vectors * np.maximum(values - noise, 0)) @ vectors.T
     return np.asarray((cases * matrix + rank * prior) / (cases + rank) + trivial)
 
@@ -37,7 +36,8 @@ def draw_cells(
     columns: np.ndarray,
     weights: np.ndarray,
     gaps: np.ndarray,
-    model: Model,
+    layout: Layout,
+    ndim: int,
     cases: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -48,18 +48,22 @@ def draw_cells(
     columns = columns.copy()
     for _ in range(SWEEPS):
         moments = complete + columns.T @ (columns * weights[:, None])
-        mean, covariance, metric = (np.asarray(part) for part in spread(moments, model))
-        roots = np.where(model.indicator, np.sqrt(np.maximum(mean, 0)), 0)
-        matrix = _regular_covariance(covariance * np.outer(metric, metric), roots, model, cases)
+        products = moments[:-1, :-1] / moments[-1, -1]
+        mean = moments[:-1, -1] / moments[-1, -1]
+        covariance = products - np.outer(mean, mean)
+        roots = np.sqrt(np.where(layout.indicators, np.maximum(mean, 0), 0))
+        inverse_deviation = inverse_sqrt(np.diag(covariance), 16 * epsilon(mean) * np.diag(products))
+        metric = np.where(layout.indicators, inverse(roots), inverse_deviation)
+        matrix = _regular_covariance(covariance * np.outer(metric, metric), roots, layout, ndim, cases)
         concentration = np.linalg.inv(matrix)
         for j in np.flatnonzero(gaps.any(0)):
             rows = np.flatnonzero(gaps[:, j])
-            block = slice(model.blocks[j][0], model.blocks[j][-1] + 1)
+            block = slice(layout.blocks[j][0], layout.blocks[j][-1] + 1)
             others = (columns[rows, :-1] - mean) * metric
             others[:, block] = 0
             pull = others @ concentration[:, block]
             inner = concentration[block, block]
-            if model.number[block.start]:
+            if layout.numbers[block.start]:
                 standard = -pull / inner + rng.standard_normal(pull.shape) / np.sqrt(inner)
                 columns[rows, block] = mean[block] + standard * inverse(metric[block])
                 continue
