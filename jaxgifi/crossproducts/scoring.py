@@ -114,7 +114,9 @@ def _or_nan(scorer: Scorer, centring: Centring, rows: Rows, coefficients: Array)
 
 
 def _in_parts(scorer: Scorer, centring: Centring, rows: Rows, coefficients: Array) -> Array:
-    length = max(256, 2**17 // (len(centring.layout.crisp) + len(centring.layout.columns(centring.layout.dense))))
+    layout = centring.layout
+    width = layout.size if layout.imputed else len(layout.crisp) + len(layout.columns(layout.dense))
+    length = max(256, 2**17 // width)
     return np.concatenate([_or_nan(scorer, centring, part, coefficients) for part in rows.parts(length)])
 
 

@@ -130,15 +130,17 @@ def draw_cloud(
     seen = in_order(column.seen(None), labels if column.ordered else None)
     groups = [(label, codes == labels.index(label)) for label in seen]
     groups += [] if column.gaps is None else [(missing_label(seen), column.gaps)]
-    if crowded:
+    if means:  # the ellipses are so small that they would be lost among the rows
+        facts = unscored
+    elif crowded:
         _density(ax, points[scored], True)
     outlined = len(groups) > _FEW_GROUPS and bool(level or crowded)
     names = []
     for number, (label, rows) in enumerate(groups):
         members = points[rows & scored]
         look = style(number)
-        if not crowded:
-            _dots(ax, members, most, **look, alpha=0.15 if outlined or means else 0.6)
+        if not crowded and not means:
+            _dots(ax, members, most, **look, alpha=0.15 if outlined else 0.6)
         if (level or crowded) and len(members) > 2:
             covariance = np.cov(members.T) * (_of_the_mean(len(members), level) if means else 1)
             ax.add_patch(ellipse(members.mean(0), covariance, level or 0.95, look["color"])).set_fill(not outlined)
@@ -232,7 +234,8 @@ def objects(
             up to 100 rows carry their names, if the index has any.
         top: Name only this many rows: those that contribute most to the two dimensions.
         ellipses: Whether to draw the region that holds 95% of each group, if it is normal; or another share.
-            "mean" draws Hotelling's 95% confidence region of each group's mean, which takes the rows as independent.
+            "mean" draws Hotelling's 95% confidence region of each group's mean in place of its rows, which it takes
+            to be independent.
         ax: Where to draw. The default is a new figure.
 
     Example:
