@@ -53,6 +53,8 @@ def missing_codes(values: np.ndarray, counts: np.ndarray) -> list[int]:
 def check_numbers(x: np.ndarray, names: Sequence[Hashable], findings: Findings) -> None:
     """Look for such codes in columns of numbers (n, k). Of many rows, an evenly spaced 16,000 or more are searched."""
     x = x[:: max(1, len(x) >> 14)]
-    for c in np.flatnonzero(np.isin(np.fmax.reduce(x), _HIGH) | np.isin(np.fmin.reduce(x), _LOW)):
+    for c, (least, most) in enumerate(zip(np.fmin.reduce(x).tolist(), np.fmax.reduce(x).tolist())):
+        if not (most > 0 and most in _USUAL) and not (least < 0 and least in _USUAL):
+            continue
         if codes := missing_codes(*np.unique(x[~np.isnan(x[:, c]), c], return_counts=True)):
-            findings.add(CAUSE, names[int(c)], codes)
+            findings.add(CAUSE, names[c], codes)
