@@ -140,7 +140,7 @@ class Morals(Scaling):
             present = (encoder.mean[..., block] > 0) | np.broadcast_to(
                 encoder.layout.numbers[block], encoder.mean[..., block].shape
             )
-            count = present.sum(-1, dtype=np.int32) - (basis.kind != "numeric")
+            count = present.sum(-1, dtype=np.int32) - int(basis.kind != "numeric")
             if encoder.coding[j].level in ("ordinal", "monotone"):
                 values = xp.sort(xp.where(present, self._transformations[..., block, 0], np.nan))
                 count = (xp.diff(values) > epsilon(values) ** 0.5).sum(-1, dtype=np.int32)
