@@ -49,7 +49,7 @@ def test_saved_files_open_and_survive_every_way_of_saving(path, tmp_path):
     ):
         assert jax.tree.structure(again) == jax.tree.structure(result) and repr(again) == repr(result)
         for new, old in zip(jax.tree.leaves(again), jax.tree.leaves(result)):
-            close(new, old, 0)
+            np.testing.assert_array_equal(new, old, strict=True)  # an imputation's rows have NaN in their gaps
 
 
 @pytest.mark.parametrize("version", [1, 2])
