@@ -1,9 +1,11 @@
 """Settings for all tests, and the names that examples in docstrings use."""
 
+import gc
 import os
 import sys
 from importlib.metadata import version
 
+gc.set_threshold(50_000)  # tracing makes many small objects, and each full collection walks all of JAX's caches
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers of pytest have a core each
 # The tests spend their time compiling small programs, which need no optimization.

@@ -1,6 +1,7 @@
 """The package as a whole: its layers, its import and its documentation."""
 
 import ast
+import functools
 import graphlib
 import inspect
 import re
@@ -26,12 +27,17 @@ LAYERS = [
 ]
 
 
+@functools.cache
+def walked(path):
+    return list(ast.walk(ast.parse(path.read_text())))
+
+
 def imports():
     """For each module of the package, those of the package that it imports."""
     paths = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in (ROOT / "jaxgifi").rglob("*.py")}
     found = {}
     for name, path in paths.items():
-        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        nodes = [node for node in walked(path) if isinstance(node, ast.ImportFrom)]
         assert not [node for node in nodes if "._src" in node.module], path
         found[name] = {m for n in nodes for m in (n.module, *(f"{n.module}.{a.name}" for a in n.names)) if m in paths}
     return found
@@ -54,9 +60,7 @@ def nodes(*folders, but=()):
     for path in sorted((ROOT / "jaxgifi").rglob("*.py")):
         top = path.relative_to(ROOT / "jaxgifi").parts[0]
         if (not folders or top in folders) and top not in but:
-            yield from (
-                (path.relative_to(ROOT / "jaxgifi").as_posix(), node) for node in ast.walk(ast.parse(path.read_text()))
-            )
+            yield from ((path.relative_to(ROOT / "jaxgifi").as_posix(), node) for node in walked(path))
 
 
 def imported(*folders, but=()):
