@@ -125,8 +125,12 @@ class Described(Spectral):
     def contributions(self) -> Array:
         """The share (K, ndim) of each dimension that each category makes."""
         layout = self._encoder.layout
-        contributes = np.isin(layout.owner[layout.shown()], self._contributors())
+        shown = layout.shown()
+        contributes = np.isin(layout.owner[shown], self._contributors())
         masses = self._masses(layout.active)
+        # A number's missing cells have one row, which also stands for the observed cells that balance them.
+        gaps_of_numbers = np.broadcast_to((layout.extras & ~layout.indicators)[shown], masses.shape)
+        masses = xp.where(gaps_of_numbers, safe_ratio(masses, 1 - masses), masses)
         inertia = xp.where(np.broadcast_to(contributes, masses.shape), masses, 0)[..., None] * self.quantifications**2
         return safe_ratio(inertia, inertia.sum(-2, keepdims=True))
 

@@ -113,3 +113,13 @@ def test_twelve_thousand_columns():
     blocks = [part / np.linalg.norm(part, 2) for part in (z[:, :11_000], z[:, 11_000:])]
     expected = np.linalg.svd(np.hstack(blocks), compute_uv=False)[:2] ** 2 / 2
     close(jg.mfa([x[:, :11_000], x[:, 11_000:]]).eigenvalues, expected)
+
+
+@pytest.mark.parametrize("method", [jg.famd, jg.mca, jg.homals])
+def test_a_number_with_gaps_contributes_what_it_explains(method):
+    data = DATA[["age", "PID", "educ"]].assign(age=ANES.age.mask(ANES.index % 9 < 1 + (ANES.PID == 6)))
+    fit = method(data, 1, levels={"age": "numeric", "PID": "nominal", "educ": "nominal"})
+    scores = fit.transform(data).to_numpy()[:, 0]
+    columns = np.column_stack([data.age.fillna(data.age.mean()), data.age.isna()])
+    explained = np.corrcoef(columns.T, scores)[-1, :-1] ** 2
+    close(fit.to_frame("contributions").loc["age", "dim1"], explained / (3 * fit.eigenvalues[0]), 1e-6)
